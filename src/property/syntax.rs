@@ -1,0 +1,88 @@
+//! A property, as parsed.
+
+/// One question about a simulator.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Property {
+    /// `None` for `P=?` and `R=?`, which need a model without choices. A threshold speaks of every
+    /// strategy unless it names a direction, so `P>=` has `Min` and `P<=` has `Max`.
+    pub(crate) direction: Option<Direction>,
+    pub(crate) threshold: Option<Threshold>,
+    pub(crate) measure: Measure,
+}
+
+/// Whether the best or the worst strategy is meant.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Direction {
+    Max,
+    Min,
+}
+
+/// The `>=0.9` of `P>=0.9 [...]`.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Threshold {
+    pub(crate) comparison: Comparison,
+    pub(crate) value: f64,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Comparison {
+    Less,
+    AtMost,
+    AtLeast,
+    Greater,
+}
+
+/// The quantity to bound.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) enum Measure {
+    /// `P [path]`.
+    Probability(Path),
+    /// `R{"name"} [...]`. Without a name, the simulator's first reward.
+    Reward {
+        name: Option<String>,
+        accumulation: Accumulation,
+    },
+    /// `S [formula]` or `LRA [formula]`: the long-run share of time in these states.
+    TimeShare(Formula),
+}
+
+/// A condition on runs. `within` counts steps.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) enum Path {
+    /// `hold U goal`; `F goal` is `true U goal`.
+    Until {
+        hold: Formula,
+        goal: Formula,
+        within: Option<u64>,
+    },
+    /// `G hold`.
+    Always { hold: Formula, within: Option<u64> },
+    /// `name(key="value", ...)`: an objective plugin.
+    Plugin {
+        name: String,
+        parameters: Vec<(String, String)>,
+    },
+}
+
+/// How the rewards of a run add up.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) enum Accumulation {
+    /// `F goal`.
+    UntilGoal(Formula),
+    /// `C<=k`.
+    Steps(u64),
+    /// `Cdiscount=0.9`, with a factor strictly between 0 and 1.
+    Discounted(f64),
+    /// `LRA` or `S`.
+    LongRun,
+}
+
+/// A condition on one state.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) enum Formula {
+    Constant(bool),
+    Label(String),
+    Not(Box<Formula>),
+    All(Vec<Formula>),
+    Any(Vec<Formula>),
+}

@@ -1,0 +1,1 @@
+//! Value-preserving reductions, from the learnt graph to the quotient.

@@ -1,0 +1,1 @@
+//! Interval iteration on interval MDPs.

@@ -1,0 +1,1 @@
+//! Serves a simulator to a daemon.
