@@ -1,8 +1,19 @@
 //! Estimators turn a coin's counts and its share of delta into an interval.
 
+mod binomial;
+mod clopper_pearson;
+mod hoeffding;
+mod search;
+mod sequence;
+#[cfg(test)]
+mod tests;
+
 use std::sync::Arc;
 
 use super::Delta;
+
+pub(crate) use binomial::binomial_cdf;
+pub(crate) use clopper_pearson::clopper_pearson_upper;
 
 pub(crate) const DEFAULT_ESTIMATOR: &str = "sequence";
 
@@ -58,5 +69,27 @@ pub(crate) trait Estimator: Send + Sync {
 
 /// The estimators that need no plugin.
 pub(crate) fn built_in() -> Vec<Arc<dyn Estimator>> {
-    Vec::new()
+    vec![
+        Arc::new(sequence::Sequence),
+        Arc::new(clopper_pearson::ClopperPearson),
+        Arc::new(hoeffding::Hoeffding),
+    ]
+}
+
+/// Applies `interval` to each query that has trials. Without any, nothing is known.
+fn answer_each(
+    queries: &[Query],
+    interval: impl Fn(&Query) -> Interval,
+) -> Result<Vec<Interval>, EstimatorError> {
+    let answer = |query: &Query| match (query.successes, query.trials) {
+        (successes, trials) if successes > trials => Err(EstimatorError(format!(
+            "{successes} successes cannot come from {trials} trials"
+        ))),
+        (_, 0) => Ok(Interval {
+            lower: 0.0,
+            upper: 1.0,
+        }),
+        _ => Ok(interval(query)),
+    };
+    queries.iter().map(answer).collect()
 }
