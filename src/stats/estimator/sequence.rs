@@ -56,8 +56,8 @@ const UNTUNED: [Prior; 3] = [
     Prior::new(0.15, 1000.0),
 ];
 
-/// Goes beside a tuned prior, to limit the loss from a horizon that is far too late.
-const INSURANCE: Prior = Prior::new(0.15, 1.5);
+/// Goes beside a tuned prior, for coins that never succeed and horizons that are far too late.
+const INSURANCE: Prior = Prior::new(0.25, 1.5);
 
 impl Estimator for Sequence {
     fn id(&self) -> String {
