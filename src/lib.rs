@@ -6,6 +6,7 @@
 mod cli;
 mod daemon;
 mod engine;
+mod local;
 mod model;
 mod plugin;
 mod property;
@@ -13,10 +14,17 @@ mod reduce;
 pub mod sim;
 mod solve;
 mod stats;
+#[cfg(test)]
+mod testing;
 mod worker;
 
 #[doc(hidden)]
 pub use cli::run_command_line;
 pub use engine::{Improvement, JobSpec, Knowledge, Sampling, Status, Update};
+pub use local::check;
 pub use model::{SimulatorInfo, StateInfo};
 pub use sim::Simulator;
+
+pub(crate) fn knob(name: &str, default: f64) -> f64 {
+    std::env::var(format!("K_{name}")).map_or(default, |v| v.parse().unwrap())
+}

@@ -19,3 +19,25 @@ pub(crate) enum JobError {
     #[error("{0}")]
     Record(String),
 }
+
+impl From<crate::property::MonitorError> for JobError {
+    fn from(error: crate::property::MonitorError) -> Self {
+        Self::Plugin(error.0)
+    }
+}
+
+impl From<crate::stats::EstimatorError> for JobError {
+    fn from(error: crate::stats::EstimatorError) -> Self {
+        Self::Plugin(error.0)
+    }
+}
+
+impl JobError {
+    /// With the episode's seed, the user can make it happen again.
+    pub(crate) fn simulator_failed(cause: &dyn std::fmt::Display, seed: Option<u64>) -> Self {
+        Self::Simulator(match seed {
+            Some(seed) => format!("the simulator failed in the episode with seed {seed}: {cause}"),
+            None => format!("the simulator failed while listing successors: {cause}"),
+        })
+    }
+}

@@ -4,10 +4,25 @@
 //! `observe`, and call `advance` after each batch. Episodes run in rounds; when the last of a round
 //! is in, `advance` solves and returns a checkpoint, to be stored and then published.
 
+mod control;
+mod journal;
+
 use std::sync::Arc;
 
-use super::{Explanation, JobError, JobSpec, LearntModel, Report, StrategyExport, Update};
-use crate::model::{SimulatorInfo, StateInfo};
+pub(crate) use control::Stop;
+pub(crate) use journal::Checkpoint;
+use journal::Event;
+
+use super::ending::{Progress, TOO_MANY_STATES};
+use super::episode::Episode;
+use super::expansion::{Expansion, Successors};
+use super::harvest::{Harvest, Outcomes};
+use super::learner::Learner;
+use super::objective::Objective;
+use super::round::{Round, Ticket};
+use super::world::World;
+use super::{JobError, JobSpec, Knowledge, Status, Update};
+use crate::model::{SimulatorInfo, StateInfo, StateRef};
 use crate::property::Monitor;
 use crate::stats::Estimator;
 
@@ -22,20 +37,6 @@ pub(crate) struct Parts {
     pub(crate) menu: Vec<String>,
 }
 
-/// A job's handle on a state. It is valid until [`Job::state_epoch`] changes.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub(crate) struct StateRef(u32);
-
-impl StateRef {
-    /// Stands before every episode. Its one action is the reset, whose successors are the initial
-    /// states.
-    pub(crate) const START: Self = Self(0);
-}
-
-/// One attempt at one episode.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct Ticket(u32);
-
 /// The answer to a reset or a step.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Observation {
@@ -45,157 +46,184 @@ pub(crate) struct Observation {
     pub(crate) truncated: bool,
 }
 
-/// What to do next with an episode's slot.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Next {
-    /// Play the action with this index.
-    Step(u32),
-    /// The slot is free, and the ticket spent.
-    Done,
-}
-
-/// Why a driver ends a job.
-#[derive(Clone, Debug)]
-pub(crate) enum Stop {
-    Cancelled,
-    TimedOut,
-    Failed(String),
-}
-
-/// An update, and what must be stored before it is published.
-#[derive(Clone, Debug)]
-pub(crate) struct Checkpoint {
-    /// What changed since the last checkpoint, for [`Job::restore`].
-    pub(crate) record: Vec<u8>,
-    pub(crate) update: Update,
-}
-
 /// One job. After any error, end it with `stop(Stop::Failed(..))`.
-pub(crate) struct Job;
+pub(crate) struct Job {
+    pub(super) world: World,
+    /// From the first checkpoint on.
+    pub(super) learner: Option<Learner>,
+    parts: Parts,
+    label_count: usize,
+    expansion: Option<Expansion>,
+    round: Round,
+    progress: Progress,
+    update: Update,
+    /// How many of the catalog's states the records hold.
+    recorded_states: usize,
+    state_epoch: u64,
+}
 
-#[allow(unused_variables)]
 impl Job {
-    pub(crate) fn new(spec: JobSpec, info: SimulatorInfo, parts: Parts) -> Result<Self, JobError> {
-        unimplemented!()
-    }
-
-    /// Replays all of a job's records, in order. `find` gives the estimator with an id, for swaps.
-    pub(crate) fn restore(
-        spec: JobSpec,
-        info: SimulatorInfo,
-        parts: Parts,
-        records: impl IntoIterator<Item = Vec<u8>>,
-        find: &dyn Fn(&str) -> Result<Arc<dyn Estimator>, String>,
-    ) -> Result<Self, JobError> {
-        unimplemented!()
+    pub(crate) fn new(spec: JobSpec, info: &SimulatorInfo, parts: Parts) -> Result<Self, JobError> {
+        spec.validate()?;
+        let knowledge = match spec.knowledge {
+            Some(Knowledge::Grey) if !info.can_expand => {
+                return Err(JobError::Request(
+                    "grey box needs a simulator that lists successors; use --knowledge black with --p-min".to_owned(),
+                ));
+            }
+            Some(knowledge) => knowledge,
+            None if info.can_expand => Knowledge::Grey,
+            None => Knowledge::Black,
+        };
+        let objective = Objective::new(&spec, info, parts.objective.clone())?;
+        Ok(Self {
+            update: Update::before_start(&spec, &parts),
+            world: World::new(spec, knowledge, objective)?,
+            learner: None,
+            parts,
+            label_count: info.labels.len(),
+            expansion: (knowledge == Knowledge::Grey).then(Expansion::new),
+            round: Round::default(),
+            progress: Progress::default(),
+            recorded_states: 1,
+            state_epoch: 0,
+        })
     }
 
     /// The latest update.
     pub(crate) fn update(&self) -> &Update {
-        unimplemented!()
+        &self.update
+    }
+
+    pub(crate) fn is_running(&self) -> bool {
+        self.update.status == Status::Running
     }
 
     /// Which of the simulator's rewards the property reads.
     pub(crate) fn reward_index(&self) -> Option<usize> {
-        unimplemented!()
+        self.world.objective.reward_index
     }
 
     /// Registers a state, or checks it against what was said of it before.
     pub(crate) fn describe(&mut self, state: &StateInfo) -> Result<StateRef, JobError> {
-        unimplemented!()
+        if let Some(label) = state.labels.iter().find(|&&label| label as usize >= self.label_count) {
+            return Err(JobError::Simulator(format!(
+                "state {} has label number {label}, but the simulator declared {} labels, numbered from 0",
+                state.display_name(),
+                self.label_count
+            )));
+        }
+        self.world.catalog.describe(state).map_err(JobError::Simulator)
     }
 
     /// Changes, only within `advance`, when a job past its state limit forgets states. Drivers must
     /// then drop their `StateRef`s and describe states again.
     pub(crate) fn state_epoch(&self) -> u64 {
-        unimplemented!()
+        self.state_epoch
+    }
+
+    pub(crate) fn state_bytes(&self, state: StateRef) -> &[u8] {
+        self.world.catalog.bytes(state)
     }
 
     /// Grey box: up to `most` states whose successors are wanted. Each is handed out once.
     pub(crate) fn next_expansions(&mut self, most: usize) -> Vec<StateRef> {
-        unimplemented!()
-    }
-
-    pub(crate) fn state_bytes(&self, state: StateRef) -> &[u8] {
-        unimplemented!()
+        let most = if self.is_running() { most } else { 0 };
+        self.expansion.as_mut().map(|expansion| expansion.take(most)).unwrap_or_default()
     }
 
     /// For each action of `state`, its successors and their rewards at [`Job::reward_index`].
-    pub(crate) fn expanded(
-        &mut self,
-        state: StateRef,
-        actions: &[Vec<(StateRef, f64)>],
-    ) -> Result<(), JobError> {
-        unimplemented!()
+    pub(crate) fn expanded(&mut self, state: StateRef, actions: &[Successors]) -> Result<(), JobError> {
+        self.expansion.as_mut().map_or(Ok(()), |expansion| expansion.answer(&mut self.world, state, actions))
     }
 
     /// Takes back expansions that a lost worker owed.
     pub(crate) fn abandon_expansions(&mut self, states: &[StateRef]) {
-        unimplemented!()
+        if let Some(expansion) = &mut self.expansion {
+            expansion.ask_again(states);
+        }
     }
 
     /// The next episode and the seed to reset with, or `None` until running ones finish.
+    #[inline]
     pub(crate) fn start_episode(&mut self) -> Option<(Ticket, u64)> {
-        unimplemented!()
+        let learner = self.learner.as_ref()?;
+        self.round.start(|trace, position| {
+            let index = learner.episodes + position;
+            Episode::begin(trace, self.world.spec.seed, index, &learner.plan, &learner.stages)
+        })
     }
 
-    /// Tickets from before a stop, a swap or a refinement get `Done`, so late replies do no harm.
-    pub(crate) fn observe(&mut self, ticket: Ticket, seen: Observation) -> Result<Next, JobError> {
-        unimplemented!()
+    /// The index of the action to play next, or `None` when the ticket is spent. So are tickets
+    /// from before a stop or a swap, so late replies do no harm.
+    #[inline]
+    pub(crate) fn observe(&mut self, ticket: Ticket, seen: Observation) -> Result<Option<u32>, JobError> {
+        let (Some(episode), Some(learner)) = (self.round.episode(ticket), &mut self.learner) else {
+            return Ok(None);
+        };
+        let action = episode.observe(&mut self.world, &mut learner.stages, &learner.plan, seen)?;
+        if action.is_none() {
+            self.round.finish_one();
+        }
+        Ok(action)
     }
 
     /// Takes back a lost worker's episode. It runs again from its seed.
     pub(crate) fn abandon_episode(&mut self, ticket: Ticket) {
-        unimplemented!()
+        self.round.abandon(ticket);
     }
 
     /// Cheap, unless it returns a checkpoint: then it has solved the model, which may take long.
     pub(crate) fn advance(&mut self) -> Result<Option<Checkpoint>, JobError> {
-        unimplemented!()
+        let event = match (&mut self.learner, &self.expansion) {
+            _ if self.update.status != Status::Running => return Ok(None),
+            (None, Some(expansion)) if expansion.overflows(&self.world) => {
+                return Ok(Some(self.end(Status::Exhausted, format!("{TOO_MANY_STATES}; --knowledge black needs no list of states"))));
+            }
+            (None, Some(expansion)) if !expansion.is_complete() => return Ok(None),
+            (None, expansion) => {
+                let listed = expansion.as_ref().map_or(&[][..], |expansion| &expansion.listed);
+                Event::Began { listed: Harvest::of_pairs(&self.world, listed), menu: self.parts.menu.clone() }
+            }
+            (Some(_), _) if !self.round.is_complete() => return Ok(None),
+            (Some(learner), _) => Event::Round(learner.commit(&mut self.world, self.round.traces())?),
+        };
+        let states = self.new_states();
+        match &event {
+            Event::Round(harvest) => self.conclude(&harvest.outcomes)?,
+            _ => self.begin()?,
+        }
+        Ok(Some(self.checkpoint(states, event)))
     }
 
-    /// Ends a running job with its latest bounds.
-    pub(crate) fn stop(&mut self, reason: Stop) -> Checkpoint {
-        unimplemented!()
+    fn begin(&mut self) -> Result<(), JobError> {
+        self.expansion = None;
+        self.learner = Some(Learner::new(&mut self.world, self.parts.estimator.clone())?);
+        self.open_round();
+        Ok(())
     }
 
-    /// Continues a job that ended without failing. An error leaves the job as it was.
-    pub(crate) fn refine(
-        &mut self,
-        epsilon: f64,
-        max_episodes: Option<u64>,
-    ) -> Result<Checkpoint, JobError> {
-        unimplemented!()
+    fn conclude(&mut self, outcomes: &Outcomes) -> Result<(), JobError> {
+        let Some(learner) = &mut self.learner else {
+            return Err(JobError::Record("a round comes before the job's beginning".to_owned()));
+        };
+        if learner.frozen {
+            self.world.catalog.truncate(self.recorded_states);
+            self.world.objective.forget_states(self.recorded_states);
+            self.state_epoch += 1;
+        }
+        learner.conclude(&mut self.world, outcomes)?;
+        learner.frozen |= learner.overflows(&self.world);
+        self.progress.hit_limit += outcomes.hit_limit;
+        self.open_round();
+        Ok(())
     }
 
-    /// Changes a running job's estimator, which raises its delta. An error leaves the job as it was.
-    pub(crate) fn swap_estimator(
-        &mut self,
-        estimator: Arc<dyn Estimator>,
-    ) -> Result<Checkpoint, JobError> {
-        unimplemented!()
-    }
-
-    /// Linear in the quotient. In grey box it is complete from the first checkpoint, which comes
-    /// before any episode.
-    pub(crate) fn report(&self) -> Report {
-        unimplemented!()
-    }
-
-    pub(crate) fn explanation(&self) -> Explanation {
-        unimplemented!()
-    }
-
-    pub(crate) fn strategy(&self) -> Result<StrategyExport, JobError> {
-        unimplemented!()
-    }
-
-    pub(crate) fn learnt_model(&self) -> Result<LearntModel, JobError> {
-        unimplemented!()
-    }
-
-    /// Every step counted, as (state, action, next state, count).
-    pub(crate) fn counts(&self) -> Vec<(String, String, String, u64)> {
-        unimplemented!()
+    /// Brings the update up to date, and opens the next round if the job goes on.
+    fn open_round(&mut self) {
+        if let Some(learner) = &self.learner {
+            self.progress.judge(&self.world, learner, &mut self.update);
+            self.round.restart(if self.is_running() { learner.plan.size as usize } else { 0 });
+        }
     }
 }

@@ -2,7 +2,15 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::StrategyRule;
+use super::Job;
+use super::objective::Kind;
+use super::stage::Stage;
+use super::world::World;
+use super::JobError;
+use crate::model::{Choice, Node, START, UNKNOWN};
+use crate::solve::End;
+
+const GAPS_SHOWN: usize = 10;
 
 /// What the reductions saved, where delta went, and where the gap is.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -41,46 +49,102 @@ pub(crate) struct GapRow {
 /// The quotient, for drawing.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub(crate) struct Explanation {
-    /// The name of each state. The first is where episodes start.
+    /// The name of each state: three sinks, then the start, then the rest.
     pub(crate) states: Vec<String>,
     /// A state's index, an action's name, and its successors' indices.
     pub(crate) actions: Vec<(usize, String, Vec<usize>)>,
 }
 
-/// The best strategy found, and what it is certified to achieve.
-#[derive(Clone, Debug, PartialEq)]
-pub(crate) struct StrategyExport {
-    /// In a state without a rule, any action will do.
-    pub(crate) rules: Vec<StrategyRule>,
-    /// For a maximum the strategy's value is at least this; for a minimum, at most.
-    pub(crate) certified: f64,
-    pub(crate) maximises: bool,
-    /// The chance that this bound, or any of the job's, is wrong.
-    pub(crate) delta: f64,
-    /// How memory moves, as (memory, state entered, new memory), with `None` at the start of an
-    /// episode. Empty if the rules need no memory.
-    pub(crate) memory_updates: Vec<(Option<u64>, String, u64)>,
+
+impl Job {
+    /// Linear in the quotient. In grey box it is complete from the first checkpoint, which comes
+    /// before any episode.
+    pub(crate) fn report(&self) -> Report {
+        self.learner.as_ref().map(|learner| learner.report(&self.world)).unwrap_or_default()
+    }
+
+    pub(super) fn leading_stage(&self) -> Result<&Stage, JobError> {
+        let stage = self.learner.as_ref().map(|learner| learner.stages.leading());
+        stage.ok_or_else(|| JobError::Request("the job has no model yet; wait for its first update".to_owned()))
+    }
+
+    pub(crate) fn explanation(&self) -> Result<Explanation, JobError> {
+        let (world, stage) = (&self.world, self.leading_stage()?);
+        let mdp = &stage.quotient.mdp;
+        let sinks = match world.objective.kind {
+            Kind::Probability if world.objective.complemented => ["value 1", "value 0", "unknown"],
+            Kind::UntilGoal => ["goal", "never", "unknown"],
+            _ => ["value 0", "value 1", "unknown"],
+        };
+        let name = |node: Node| match sinks.get(node) {
+            Some(name) => (*name).to_owned(),
+            None => stage.names(world, mdp.choices(node).start).0,
+        };
+        let action = |action| (mdp.owner(action), stage.names(world, action).1, mdp.targets(action).collect());
+        Ok(Explanation {
+            states: (0..mdp.node_count()).map(name).collect(),
+            actions: (0..mdp.choice_count()).map(action).collect(),
+        })
+    }
 }
 
-/// The interval MDP that the job solves: its quotient, with each coin's interval.
-#[derive(Clone, Debug, Default, PartialEq)]
-pub(crate) struct LearntModel {
-    pub(crate) states: Vec<LearntState>,
-    pub(crate) initial: usize,
-    /// Whether the value is the highest probability of reaching `goal`, or the lowest.
-    pub(crate) maximises: bool,
-    /// What our solver finds on this model alone.
-    pub(crate) lower: f64,
-    pub(crate) upper: f64,
+impl super::learner::Learner {
+    pub(super) fn report(&self, world: &World) -> Report {
+        let stage = self.stages.leading();
+        let row = |(name, size): &(&str, crate::reduce::Size)| ReductionRow {
+            name: (*name).to_owned(),
+            states: size.states - 1,
+            transitions: size.transitions,
+            coins: size.coins,
+        };
+        let spent = |(purpose, delta): (&str, f64)| LedgerRow { purpose: purpose.to_owned(), delta };
+        Report {
+            reductions: stage.quotient.sizes.iter().map(row).collect(),
+            ledger: self.ledger.rows().map(spent).collect(),
+            gaps: stage.gaps(world, &self.plan.flow),
+        }
+    }
 }
 
-#[derive(Clone, Debug, Default, PartialEq)]
-pub(crate) struct LearntState {
-    pub(crate) name: String,
-    /// Absorbing, and worth 1.
-    pub(crate) goal: bool,
-    /// Absorbing, and worth 0 in the lower bound and 1 in the upper.
-    pub(crate) unknown: bool,
-    /// For each action, its successors as (index, lowest, highest probability). None if absorbing.
-    pub(crate) actions: Vec<Vec<(usize, f64, f64)>>,
+impl Stage {
+    /// The state at which an action begins, and the choices that it makes.
+    fn names(&self, world: &World, action: Choice) -> (String, String) {
+        let product = &self.product;
+        let (node, action) = match &self.quotient.macros[action] {
+            crate::reduce::Macro::Stay(component) => (self.quotient.classes.members[*component][0], "(stay)".to_owned()),
+            crate::reduce::Macro::Play(choices) => {
+                let name = |&choice: &u32| {
+                    let state = product.keys[product.mdp.owner(choice as usize)].state;
+                    world.catalog.action_name(state, product.moves[choice as usize].1)
+                };
+                (product.mdp.owner(choices[0] as usize), choices.iter().map(name).collect::<Vec<_>>().join(", "))
+            }
+        };
+        let key = product.keys[node];
+        let state = world.catalog.name(key.state);
+        if world.objective.is_memoryless() || node == START {
+            (state, action)
+        } else {
+            (format!("{state} with memory {}", world.objective.memory(key)), action)
+        }
+    }
+
+    /// An action's part of the gap is how often it is played, times what its own intervals leave
+    /// open.
+    fn gaps(&self, world: &World, flow: &[f64]) -> Vec<GapRow> {
+        let middles = &self.guess.values;
+        let mut hopes = middles.clone();
+        hopes[UNKNOWN] = self.range.upper.min(f64::MAX.sqrt());
+        let model = self.model();
+        let doubt = |action| model.quality(action, End::Upper, &hopes) - model.quality(action, End::Lower, middles);
+        let mut gaps: Vec<_> = flow.iter().enumerate().map(|(action, flow)| (flow * doubt(action), action)).collect();
+        gaps.retain(|(gap, _)| gap.is_finite() && *gap > 1e-12);
+        gaps.sort_by(|one, other| other.0.total_cmp(&one.0));
+        let total: f64 = gaps.iter().map(|(gap, _)| gap).sum();
+        let row = |(gap, action): (f64, Choice)| {
+            let (state, name) = self.names(world, action);
+            GapRow { state, action: name, samples: self.trials[action], share: gap / total }
+        };
+        gaps.into_iter().take(GAPS_SHOWN).map(row).collect()
+    }
 }

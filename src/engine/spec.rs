@@ -3,6 +3,14 @@
 use serde::{Deserialize, Serialize};
 
 use super::JobError;
+use crate::property::{Measure, Property, parse};
+use crate::stats::Delta;
+
+const LEAST_DELTA: f64 = 1e-30;
+const LEAST_EPSILON: f64 = 1e-12;
+const MOST_STEPS: u64 = 100_000_000;
+const MOST_STATES: u64 = 200_000_000;
+const MOST_LOOKAHEAD: u32 = 1 << 20;
 
 /// What is known about the simulator beforehand.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
@@ -47,7 +55,7 @@ pub enum Improvement {
     Residual,
     /// Dropping actions proven worse
     Pruning,
-    /// Shares and horizons that suit each coin
+    /// Larger shares of delta for the coins that matter more
     Tuning,
 }
 
@@ -118,7 +126,7 @@ impl Default for JobSpec {
             estimator: crate::stats::DEFAULT_ESTIMATOR.to_owned(),
             max_episodes: None,
             max_steps: 1_000_000,
-            max_states: 10_000_000,
+            max_states: 3_000_000,
             lookahead: 8,
             sampling: Sampling::Guided,
             without: Vec::new(),
@@ -138,8 +146,52 @@ impl JobSpec {
         }
     }
 
+    /// One look leaves only what the paper has.
+    pub(super) fn uses(&self, improvement: Improvement) -> bool {
+        use Improvement::{Equivalences, Fragments, Independence, SmallSupport};
+        let in_paper = matches!(improvement, SmallSupport | Independence | Equivalences | Fragments);
+        !self.without.contains(&improvement) && (in_paper || !self.one_look)
+    }
+
+    pub(crate) fn parsed_property(&self) -> Result<Property, JobError> {
+        parse(&self.property).map_err(|error| JobError::Request(error.to_string()))
+    }
+
+    pub(super) fn checked_delta(&self) -> Result<Delta, JobError> {
+        Delta::new(self.delta).filter(|delta| delta.get() >= LEAST_DELTA).ok_or_else(|| {
+            JobError::Request(format!(
+                "delta is the chance of being wrong, from {LEAST_DELTA:e} to below 1, and {} is \
+                 not; for 95% confidence give 0.05",
+                self.delta
+            ))
+        })
+    }
+
     /// Checks all that can be checked without the simulator, the property's syntax included.
     pub(crate) fn validate(&self) -> Result<(), JobError> {
-        Ok(())
+        let is_reward = matches!(self.parsed_property()?.measure, Measure::Reward { .. });
+        self.checked_delta()?;
+        let widest = if is_reward || self.relative { f64::MAX } else { 1.0 };
+        let (epsilon, p_min) = (self.epsilon, self.p_min.unwrap_or(1.0));
+        let (least, most) = self.reward_range.unwrap_or_default();
+        let fault = if !(LEAST_EPSILON..=widest).contains(&epsilon) {
+            format!(
+                "epsilon is the width to stop at, from {LEAST_EPSILON:e} (and for a probability \
+                 up to 1), and {epsilon} is not; try 0.01"
+            )
+        } else if !(f64::MIN_POSITIVE..=1.0).contains(&p_min) {
+            format!("p_min is the least positive probability of a step, so above 0 and at most 1, and {p_min} is not")
+        } else if !(least <= most && least.abs().max(most.abs()) <= 1e100) {
+            format!("the reward range {least},{most} must be two numbers within ±1e100, the least first")
+        } else if self.max_steps == 0 || self.max_steps > MOST_STEPS {
+            format!("max-steps must be from 1 to {MOST_STEPS}")
+        } else if self.max_states == 0 || self.max_states > MOST_STATES {
+            format!("max-states must be from 1 to {MOST_STATES}")
+        } else if self.lookahead == 0 || self.lookahead > MOST_LOOKAHEAD {
+            format!("lookahead must be from 1 to {MOST_LOOKAHEAD}")
+        } else {
+            return Ok(());
+        };
+        Err(JobError::Request(fault))
     }
 }

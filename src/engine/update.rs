@@ -16,8 +16,20 @@ pub enum Status {
     Failed,
 }
 
+impl Status {
+    pub(crate) fn name(self) -> &'static str {
+        match self {
+            Self::Running => "running",
+            Self::Converged => "converged",
+            Self::Exhausted => "exhausted",
+            Self::Cancelled => "cancelled",
+            Self::Failed => "failed",
+        }
+    }
+}
+
 /// Bounds on the value, and what they cost.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, serde::Serialize, serde::Deserialize)]
 #[non_exhaustive]
 pub struct Update {
     /// Counts a job's updates from 1. The update of a job that has not begun has 0.
@@ -25,8 +37,10 @@ pub struct Update {
     /// Where the job stands.
     pub status: Status,
     /// The value is at least this. It may be infinite.
+    #[serde(with = "bound")]
     pub lower: f64,
     /// The value is at most this. It may be infinite.
+    #[serde(with = "bound")]
     pub upper: f64,
     /// The chance that this update or an earlier one is wrong is at most this.
     pub delta: f64,
@@ -64,8 +78,8 @@ pub struct Update {
 
 impl Update {
     /// The update of a job that has not met its simulator yet.
-    pub(crate) fn before_start(spec: &super::JobSpec) -> Self {
-        let property = crate::property::parse(&spec.property);
+    pub(crate) fn before_start(spec: &super::JobSpec, parts: &super::Parts) -> Self {
+        let property = spec.parsed_property();
         let is_reward =
             property.is_ok_and(|p| matches!(p.measure, crate::property::Measure::Reward { .. }));
         Self {
@@ -85,10 +99,32 @@ impl Update {
             pairs_seen: 0,
             pairs_confirmed: 0,
             coins: 0,
-            estimator: spec.estimator.clone(),
-            objective: None,
-            unsound: spec.one_look,
+            estimator: parts.estimator.id(),
+            objective: parts.objective.as_ref().map(|monitor| monitor.id()),
+            unsound: spec.one_look || parts.estimator.is_unsound(),
             message: String::new(),
+        }
+    }
+}
+
+/// JSON has no infinity, so an infinite bound is the string "inf" or "-inf".
+pub(crate) mod bound {
+    use serde::{Deserialize, Deserializer, Serializer};
+
+    pub(crate) fn serialize<S: Serializer>(value: &f64, serializer: S) -> Result<S::Ok, S::Error> {
+        if value.is_finite() { serializer.serialize_f64(*value) } else { serializer.collect_str(value) }
+    }
+
+    pub(crate) fn deserialize<'de, D: Deserializer<'de>>(deserializer: D) -> Result<f64, D::Error> {
+        #[derive(Deserialize)]
+        #[serde(untagged)]
+        enum Bound {
+            Number(f64),
+            Text(String),
+        }
+        match Bound::deserialize(deserializer)? {
+            Bound::Number(value) => Ok(value),
+            Bound::Text(text) => text.parse().map_err(serde::de::Error::custom),
         }
     }
 }

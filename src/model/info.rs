@@ -27,3 +27,31 @@ pub struct StateInfo {
     /// The labels that hold in it, as indices into [`SimulatorInfo::labels`].
     pub labels: Vec<u32>,
 }
+
+impl StateInfo {
+    pub(crate) fn check_sizes(&self) -> Result<(), String> {
+        use super::{MAX_ACTIONS, MAX_NAME_BYTES, MAX_STATE_BYTES};
+        let longest_name = self.actions.iter().chain([&self.name]).map(String::len).max();
+        let sizes = [
+            (self.bytes.len(), MAX_STATE_BYTES, "bytes", "keep only what the future depends on"),
+            (self.actions.len(), MAX_ACTIONS, "actions", "split the choice into several steps"),
+            (longest_name.unwrap_or(0), MAX_NAME_BYTES, "bytes in a name", "shorten it"),
+        ];
+        match sizes.into_iter().find(|(size, limit, ..)| size > limit) {
+            Some((size, limit, what, fix)) => {
+                Err(format!("a state has {size} {what}, and the limit is {limit}; {fix}"))
+            }
+            None => Ok(()),
+        }
+    }
+
+    /// The state's name, or its bytes in hexadecimal if it has none.
+    pub(crate) fn display_name(&self) -> String {
+        if self.name.is_empty() { hexadecimal(&self.bytes) } else { self.name.clone() }
+    }
+}
+
+pub(super) fn hexadecimal(bytes: &[u8]) -> String {
+    let digits: String = bytes.iter().map(|byte| format!("{byte:02x}")).collect();
+    format!("0x{digits}")
+}

@@ -29,6 +29,7 @@ pub(crate) struct Listing {
 pub(crate) struct Registry;
 
 impl Registry {
+    pub(crate) fn built_in() -> Self { Self }
     /// Loads every library in `plugin_dir`. Private copies go to `copies_dir` and stay there, or
     /// to a temporary folder. `allow_unsound` names plugins to let in despite a failed audit.
     pub(crate) fn open(

@@ -3,9 +3,9 @@
 mod monitor;
 mod parse;
 mod syntax;
+mod until;
 
-pub(crate) use monitor::{Acceptance, Monitor, MonitorError, Progress};
-pub(crate) use parse::{ParseError, parse};
-pub(crate) use syntax::{
-    Accumulation, Comparison, Direction, Formula, Measure, Path, Property, Threshold,
-};
+pub(crate) use monitor::{Monitor, MonitorError, Progress};
+pub(crate) use parse::parse;
+pub(crate) use syntax::{Accumulation, Direction, Formula, Measure, Path, Property, Threshold};
+pub(crate) use until::Until;

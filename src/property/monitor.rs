@@ -1,5 +1,12 @@
 //! Deterministic monitors: the form in which the engine takes any condition on runs.
 
+use rustc_hash::FxHashMap;
+
+use crate::model::Acceptance;
+
+/// How long a monitor may take to repeat itself in an absorbing state.
+const LONGEST_RUN_OUT: usize = 1 << 20;
+
 /// A monitor that failed, which fails its job.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[error("{0}")]
@@ -10,23 +17,11 @@ pub(crate) struct MonitorError(pub(crate) String);
 pub(crate) enum Progress {
     Accept,
     Reject,
-    /// Undecided. `colours` is a bit set for [`Acceptance`].
+    /// Undecided. `colours` is a bit set for [`Acceptance`], and depends on `memory` alone.
     Continue {
         memory: u64,
         colours: u32,
     },
-}
-
-/// Which runs count as accepted among those that stay undecided for ever.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub(crate) enum Acceptance {
-    Constant(bool),
-    /// The colour, below 32, recurs for ever.
-    Inf(u8),
-    /// The colour, below 32, stops occurring.
-    Fin(u8),
-    All(Vec<Acceptance>),
-    Any(Vec<Acceptance>),
 }
 
 /// A deterministic automaton that reads the labels of each state of a run, the first included.
@@ -44,4 +39,34 @@ pub(crate) trait Monitor: Send + Sync {
     fn step(&self, memory: u64, labels: u64) -> Result<Progress, MonitorError>;
 
     fn acceptance(&self) -> Acceptance;
+
+    /// Whether `step` always continues with the memory of `start`.
+    fn is_memoryless(&self) -> bool {
+        false
+    }
+
+    /// Whether it accepts a run that goes on with these labels for ever.
+    fn accepts_for_ever(&self, mut memory: u64, labels: u64) -> Result<bool, MonitorError> {
+        let mut positions = FxHashMap::default();
+        let mut trail: Vec<u32> = Vec::new();
+        while trail.len() < LONGEST_RUN_OUT {
+            match self.step(memory, labels)? {
+                Progress::Accept => return Ok(true),
+                Progress::Reject => return Ok(false),
+                Progress::Continue { memory: next, colours } => {
+                    if let Some(start) = positions.insert(next, trail.len()) {
+                        let recurring = trail[start..].iter().fold(0, |all, one| all | one);
+                        return Ok(self.acceptance().accepts(recurring));
+                    }
+                    trail.push(colours);
+                    memory = next;
+                }
+            }
+        }
+        Err(MonitorError(format!(
+            "objective {} neither decides nor repeats itself within {LONGEST_RUN_OUT} steps of an \
+             absorbing state; give it finite memory",
+            self.id()
+        )))
+    }
 }

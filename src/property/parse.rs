@@ -1,6 +1,26 @@
 //! Reads properties in PRISM's syntax.
 
-use super::Property;
+#[cfg(test)]
+mod tests;
+
+use winnow::ascii::{dec_uint, float, multispace0};
+use winnow::combinator::{alt, cut_err, eof, fail, not, opt, preceded, separated, terminated};
+use winnow::error::{ContextError, ErrMode};
+use winnow::prelude::*;
+use winnow::token::{one_of, take_till, take_while};
+
+use super::syntax::Comparison;
+use super::{Accumulation, Direction, Formula, Measure, Path, Property, Threshold};
+
+/// Leaves room for an automaton passed to an objective plugin.
+const MAX_BYTES: usize = 1 << 20;
+const MAX_DEPTH: u32 = 64;
+/// Word processors curl quotes.
+const QUOTES: [char; 3] = ['"', '“', '”'];
+
+/// The context of an error says what was expected.
+type Expected = ContextError<&'static str>;
+type Parsed<T> = Result<T, ErrMode<Expected>>;
 
 /// A property that could not be read.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
@@ -8,5 +28,176 @@ use super::Property;
 pub(crate) struct ParseError(String);
 
 pub(crate) fn parse(text: &str) -> Result<Property, ParseError> {
-    Err(ParseError(format!("cannot read {text}")))
+    if text.len() > MAX_BYTES {
+        let size = text.len();
+        let message = format!("the property has {size} bytes, and the limit is {MAX_BYTES}");
+        return Err(ParseError(message));
+    }
+    let text = text.trim_start_matches('\u{feff}').trim();
+    property.parse(text).map_err(|error| {
+        let expected = error.inner().context().next().unwrap_or(&"a property");
+        let (before, after) = text.split_at(error.offset());
+        let shown = |c: char| if c.is_control() { ' ' } else { c };
+        let before: Vec<char> = before.chars().rev().take(60).map(shown).collect();
+        let after = after.chars().take(30).map(shown);
+        let line: String = before.iter().rev().copied().chain(after).collect();
+        let indent = " ".repeat(before.len());
+        ParseError(format!("cannot read the property: expected {expected}\n  {line}\n  {indent}^"))
+    })
+}
+
+fn token<'i>(text: &'static str) -> impl Parser<&'i str, &'i str, ErrMode<Expected>> {
+    terminated(text, multispace0)
+}
+
+fn is_word(c: char) -> bool {
+    c.is_ascii_alphanumeric() || c == '_'
+}
+
+fn keyword<'i>(word: &'static str) -> impl Parser<&'i str, &'i str, ErrMode<Expected>> {
+    terminated(word, (not(one_of(is_word)), multispace0))
+}
+
+fn expect<'i, T>(
+    what: &'static str,
+    parser: impl Parser<&'i str, T, ErrMode<Expected>>,
+) -> impl Parser<&'i str, T, ErrMode<Expected>> {
+    cut_err(terminated(parser, multispace0)).context(what)
+}
+
+fn property(input: &mut &str) -> Parsed<Property> {
+    let start = "P, R, S or LRA, as in Pmax=? [F \"goal\"]";
+    let operator = expect(start, alt(("P", "R", "S", "LRA"))).parse_next(input)?;
+    let mut name = if operator == "R" { opt(reward_name).parse_next(input)? } else { None };
+    let directions = (token("max").value(Direction::Max), token("min").value(Direction::Min));
+    let direction = opt(alt(directions)).parse_next(input)?;
+    if operator == "R" && name.is_none() {
+        name = opt(reward_name).parse_next(input)?;
+    }
+    let threshold = question(input, operator != "R")?;
+    expect("[", "[").parse_next(input)?;
+    let measure = match operator {
+        "P" => Measure::Probability(path(input)?),
+        "R" => Measure::Reward { name, accumulation: accumulation(input)? },
+        _ => Measure::TimeShare(formula(input, 0)?),
+    };
+    expect("] (temporal operators do not nest)", "]").parse_next(input)?;
+    (opt(token(";")), expect("nothing after the closing ]", eof)).parse_next(input)?;
+    let for_all_strategies = threshold.map(|threshold| match threshold.comparison {
+        Comparison::Less | Comparison::AtMost => Direction::Max,
+        Comparison::AtLeast | Comparison::Greater => Direction::Min,
+    });
+    Ok(Property { direction: direction.or(for_all_strategies), threshold, measure })
+}
+
+fn reward_name(input: &mut &str) -> Parsed<String> {
+    let name = expect("a reward's name in double quotes", quoted);
+    preceded(token("{"), terminated(name, expect("}", "}"))).parse_next(input)
+}
+
+fn question(input: &mut &str, is_probability: bool) -> Parsed<Option<Threshold>> {
+    if opt((token("="), token("?"))).parse_next(input)?.is_some() {
+        return Ok(None);
+    }
+    let comparisons = alt((
+        "<=".value(Comparison::AtMost),
+        ">=".value(Comparison::AtLeast),
+        "<".value(Comparison::Less),
+        ">".value(Comparison::Greater),
+    ));
+    let comparison = expect("=? or a threshold such as >=0.9", comparisons).parse_next(input)?;
+    let what = if is_probability { "a probability from 0 to 1" } else { "a finite number" };
+    let fits = |value: &f64| value.is_finite() && (!is_probability || (0.0..=1.0).contains(value));
+    let value = expect(what, float.verify(fits)).parse_next(input)?;
+    Ok(Some(Threshold { comparison, value }))
+}
+
+fn path(input: &mut &str) -> Parsed<Path> {
+    if opt(keyword("G")).parse_next(input)?.is_some() {
+        return Ok(Path::Always { within: bound(input)?, hold: formula(input, 0)? });
+    }
+    let hold = if opt(keyword("F")).parse_next(input)?.is_some() {
+        Formula::Constant(true)
+    } else if let Some(name) = opt(terminated(identifier, token("("))).parse_next(input)? {
+        let value = preceded(expect("=", "="), expect("a value in double quotes", quoted));
+        let parameters = separated(0.., (identifier, value), token(",")).parse_next(input)?;
+        expect("key=\"value\" or )", ")").parse_next(input)?;
+        return Ok(Path::Plugin { name, parameters });
+    } else {
+        let hold = formula(input, 0)?;
+        expect("U, or F or G at the start", keyword("U")).parse_next(input)?;
+        hold
+    };
+    Ok(Path::Until { hold, within: bound(input)?, goal: formula(input, 0)? })
+}
+
+fn accumulation(input: &mut &str) -> Parsed<Accumulation> {
+    let factor = float.verify(|factor: &f64| *factor > 0.0 && *factor < 1.0);
+    let factor = expect("a factor strictly between 0 and 1", factor);
+    let forms = alt((
+        preceded((token("Cdiscount"), token("=")), factor).map(Accumulation::Discounted),
+        preceded(keyword("C"), bound.verify_map(|steps| steps)).map(Accumulation::Steps),
+        preceded(keyword("F"), |input: &mut &str| formula(input, 0)).map(Accumulation::UntilGoal),
+        alt((keyword("LRA"), keyword("S"))).value(Accumulation::LongRun),
+    ));
+    expect("F \"goal\", C<=k, Cdiscount=0.9, LRA or S", forms).parse_next(input)
+}
+
+fn bound(input: &mut &str) -> Parsed<Option<u64>> {
+    let whole = || terminated(dec_uint::<_, u64, _>, not("."));
+    let at_most = preceded(token("<="), expect("a whole number of steps", whole()));
+    let below = whole().verify_map(|steps| steps.checked_sub(1));
+    let below = preceded(token("<"), expect("a positive whole number of steps", below));
+    opt(alt((at_most, below))).parse_next(input)
+}
+
+fn formula(input: &mut &str, depth: u32) -> Parsed<Formula> {
+    let join = |mut parts: Vec<Formula>, joined: fn(Vec<Formula>) -> Formula| match parts.len() {
+        1 => parts.swap_remove(0),
+        _ => joined(parts),
+    };
+    let all = separated(1.., |input: &mut &str| atom(input, depth), token("&"));
+    let any = separated(1.., all.map(|parts| join(parts, Formula::All)), token("|"));
+    let left = any.map(|parts| join(parts, Formula::Any)).parse_next(input)?;
+    Ok(match opt(token("=>")).parse_next(input)? {
+        Some(_) => Formula::Any(vec![left.negated(), formula(input, depth + 1)?]),
+        None => left,
+    })
+}
+
+fn atom(input: &mut &str, depth: u32) -> Parsed<Formula> {
+    if depth > MAX_DEPTH {
+        return expect("at most 64 levels of nesting", fail).parse_next(input);
+    }
+    let inner = |input: &mut &str| formula(input, depth + 1);
+    let forms = alt((
+        preceded(token("!"), |input: &mut &str| atom(input, depth + 1)).map(Formula::negated),
+        preceded(token("("), terminated(inner, expect(")", ")"))),
+        keyword("true").value(Formula::Constant(true)),
+        keyword("false").value(Formula::Constant(false)),
+        quoted.map(Formula::Label),
+    ));
+    let what = "a label in double quotes (in a shell, put the property in single quotes)";
+    expect(what, forms).parse_next(input)
+}
+
+fn identifier(input: &mut &str) -> Parsed<String> {
+    let name = take_while(1.., |c| is_word(c) || c == '-');
+    terminated(name, multispace0).map(str::to_owned).parse_next(input)
+}
+
+/// Text in double quotes, in which a backslash makes the next character literal.
+fn quoted(input: &mut &str) -> Parsed<String> {
+    let opening = one_of(QUOTES).parse_next(input)?;
+    let closes = move |c: char| c == '"' || (opening != '"' && QUOTES.contains(&c));
+    let mut text = String::new();
+    loop {
+        text.push_str(take_till(0.., |c| closes(c) || c == '\\').parse_next(input)?);
+        match opt(preceded('\\', winnow::token::any)).parse_next(input)? {
+            Some(literal) => text.push(literal),
+            None => break,
+        }
+    }
+    expect("a closing double quote", one_of(closes)).parse_next(input)?;
+    Ok(text)
 }

@@ -86,3 +86,44 @@ pub(crate) enum Formula {
     All(Vec<Formula>),
     Any(Vec<Formula>),
 }
+
+impl Formula {
+    pub(crate) fn negated(self) -> Self {
+        Self::Not(Box::new(self))
+    }
+
+    pub(crate) fn holds(&self, has_label: &impl Fn(&str) -> bool) -> bool {
+        match self {
+            Self::Constant(value) => *value,
+            Self::Label(name) => has_label(name),
+            Self::Not(inner) => !inner.holds(has_label),
+            Self::All(parts) => parts.iter().all(|part| part.holds(has_label)),
+            Self::Any(parts) => parts.iter().any(|part| part.holds(has_label)),
+        }
+    }
+
+    /// Appends the labels that `names` lacks.
+    pub(crate) fn collect_labels(&self, names: &mut Vec<String>) {
+        match self {
+            Self::Label(name) if !names.contains(name) => names.push(name.clone()),
+            Self::Constant(_) | Self::Label(_) => {}
+            Self::Not(inner) => inner.collect_labels(names),
+            Self::All(parts) | Self::Any(parts) => {
+                parts.iter().for_each(|part| part.collect_labels(names));
+            }
+        }
+    }
+}
+
+impl Threshold {
+    /// The verdict, if all values from `lower` to `upper` agree on it.
+    pub(crate) fn decide(self, lower: f64, upper: f64) -> Option<bool> {
+        let holds = |value: f64| match self.comparison {
+            Comparison::Less => value < self.value,
+            Comparison::AtMost => value <= self.value,
+            Comparison::AtLeast => value >= self.value,
+            Comparison::Greater => value > self.value,
+        };
+        (holds(lower) == holds(upper)).then(|| holds(lower))
+    }
+}

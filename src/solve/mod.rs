@@ -1,1 +1,16 @@
-//! Interval iteration on interval MDPs.
+//! Interval iteration on interval MDPs, and the rough point model that guides sampling.
+
+mod bellman;
+mod deflate;
+mod gain;
+mod guess;
+mod iteration;
+mod sweep;
+mod visits;
+
+pub(crate) use bellman::{End, IntervalMdp, Odds};
+pub(crate) use gain::Gain;
+pub(crate) use guess::Guess;
+pub(crate) use iteration::Values;
+pub(crate) use sweep::Effort;
+pub(crate) use visits::most_visits;

@@ -11,18 +11,11 @@ mod tests;
 use std::sync::Arc;
 
 use super::Delta;
+use crate::model::Interval;
 
 pub(crate) use binomial::binomial_cdf;
-pub(crate) use clopper_pearson::clopper_pearson_upper;
 
 pub(crate) const DEFAULT_ESTIMATOR: &str = "sequence";
-
-/// A closed range of probabilities or values.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) struct Interval {
-    pub(crate) lower: f64,
-    pub(crate) upper: f64,
-}
 
 /// One coin's counts.
 #[derive(Clone, Copy, Debug)]

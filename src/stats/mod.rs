@@ -1,9 +1,15 @@
 //! Estimators, the ledger, and support inference.
 
+mod dice;
 mod estimator;
 mod ledger;
+mod support;
+mod tally;
 
+pub(crate) use dice::{Dice, DiceError, DieId, Faces, coins_for};
 pub(crate) use estimator::{
-    DEFAULT_ESTIMATOR, Estimator, EstimatorError, Interval, Query, Validity, built_in,
+    DEFAULT_ESTIMATOR, Estimator, EstimatorError, Query, Validity, binomial_cdf, built_in,
 };
-pub(crate) use ledger::Delta;
+pub(crate) use ledger::{Account, Delta, Ledger, open_ended_fraction};
+pub(crate) use support::samples_to_confirm;
+pub(crate) use tally::{Tally, last_look};

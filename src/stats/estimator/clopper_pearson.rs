@@ -29,11 +29,6 @@ impl Estimator for ClopperPearson {
     }
 }
 
-/// The one-sided bound: above it, at most `k` successes in `n` trials have a chance below `tail`.
-pub(crate) fn clopper_pearson_upper(k: u64, n: u64, tail: f64) -> f64 {
-    lower_end(n.saturating_sub(k), k, -tail.ln()).mirrored()
-}
-
 /// Where the chance of so many successes or more is exp(-threshold).
 fn lower_end(successes: u64, failures: u64, threshold: f64) -> End {
     let (successes, failures) = (successes as f64, failures as f64);

@@ -37,16 +37,16 @@ fn clopper_pearson_matches_scipy() {
 #[test]
 fn clopper_pearson_errs_outward_of_its_closed_form() {
     for n in [1, 7, 1000, 10_000_000_000] {
-        for tail in [0.9, 0.05, 1e-20] {
+        for tail in [0.45, 0.05, 1e-20] {
             let exact = -(f64::ln(tail) / n as f64).exp_m1();
-            let found = clopper_pearson_upper(0, n, tail);
+            let found = ask("clopper-pearson", 0, n, 2.0 * tail, 0).upper;
             assert!(
                 found >= exact && found <= exact * (1.0 + 1e-6),
                 "{n} {tail}: {found}"
             );
         }
     }
-    assert_eq!(clopper_pearson_upper(5, 5, 0.05), 1.0);
+    assert_eq!(ask("clopper-pearson", 5, 5, 0.1, 0).upper, 1.0);
 }
 
 #[test]

@@ -1,0 +1,91 @@
+//! Long-run averages: what staying in each end component earns.
+
+use std::ops::Range;
+
+use super::pair_dice::PairDice;
+use super::product::Product;
+use super::stage::copy_intervals;
+use super::world::World;
+use crate::model::{Choice, Interval, Mdp, Node, PairId};
+use crate::reduce::Quotient;
+use crate::solve::{Effort, End, Gain, IntervalMdp, Odds};
+use crate::stats::Dice;
+
+/// All end components side by side in one model, with only the choices that stay inside.
+pub(super) struct Recurrent {
+    mdp: Mdp,
+    odds: Odds,
+    /// By node of the product.
+    local_nodes: Vec<u32>,
+    /// By choice here: the product's choice, and its pair.
+    origins: Vec<(Choice, PairId)>,
+    parts: Vec<(Range<Node>, Interval)>,
+    gain: Gain,
+}
+
+impl Recurrent {
+    pub(super) fn new(world: &World, product: &Product, quotient: &Quotient) -> Self {
+        let classes = &quotient.classes;
+        let (mut mdp, mut origins, mut rewards, mut parts) = (Mdp::new(), vec![], vec![], vec![]);
+        let mut local_nodes = vec![0; product.mdp.node_count()];
+        let range = world.reward_range();
+        for members in &classes.members {
+            let nodes = mdp.node_count()..mdp.node_count() + members.len();
+            nodes.clone().zip(members).for_each(|(local, &node)| local_nodes[node] = local as u32);
+            for &node in members {
+                for choice in product.mdp.choices(node).filter(|&choice| classes.internal[choice]) {
+                    let pair = product.pair(choice);
+                    mdp.push_choice(product.mdp.targets(choice).map(|t| local_nodes[t] as usize));
+                    origins.push((choice, pair));
+                    rewards.extend(world.graph.edges(pair).iter().map(|edge| {
+                        Interval::point(world.objective.earning(&world.catalog, edge.target, edge.reward))
+                    }));
+                }
+                mdp.finish_node();
+            }
+            parts.push((nodes, range));
+        }
+        let odds = Odds { rewards, maximise: world.objective.maximise, ..Odds::unknown(&mdp) };
+        Self { gain: Gain::new(mdp.node_count()), mdp, odds, local_nodes, origins, parts }
+    }
+
+    /// The pairs with more than one successor, and how many each has.
+    pub(super) fn random_pairs(&self) -> impl Iterator<Item = (PairId, usize)> {
+        let faces = |choice: Choice| (self.origins[choice].1, self.mdp.branches(choice).len());
+        (0..self.origins.len()).map(faces).filter(|(_, faces)| *faces > 1)
+    }
+
+    pub(super) fn update(&mut self, dice: &Dice, pair_dice: &PairDice, afresh: bool, effort: Effort) {
+        for (choice, &(_, pair)) in self.origins.iter().enumerate() {
+            if let Some(die) = pair_dice.get(pair) {
+                copy_intervals(dice.intervals(die), &mut self.odds.chances[self.mdp.branches(choice)]);
+            }
+        }
+        let model = IntervalMdp { mdp: &self.mdp, odds: &self.odds };
+        for (nodes, gain) in &mut self.parts {
+            let found = self.gain.bound(model, nodes.clone(), effort);
+            *gain = if afresh { found } else { gain.intersect(found) };
+        }
+    }
+
+    pub(super) fn gain(&self, component: usize) -> Interval {
+        self.parts[component].1
+    }
+
+    /// Bounds on what the choices behind `end` earn. They are sure to earn no worse than `end`.
+    pub(super) fn latest_gain(&self, component: usize) -> Interval {
+        let model = IntervalMdp { mdp: &self.mdp, odds: &self.odds };
+        self.gain.check(model, self.parts[component].0.clone())
+    }
+
+    /// How long an episode stays: enough to cross the component several times.
+    pub(super) fn visit_length(&self, component: usize) -> u64 {
+        100 + 20 * self.parts[component].0.len() as u64
+    }
+
+    /// The product's choice that one end of the gain rests on.
+    pub(super) fn best_choice(&self, node: Node, end: End) -> Choice {
+        let model = IntervalMdp { mdp: &self.mdp, odds: &self.odds };
+        self.origins[self.gain.best_choice(model, self.local_nodes[node] as usize, end)].0
+    }
+}

@@ -1,0 +1,97 @@
+//! When to start over on another quotient. Its coins are defined by looking at data, so they are
+//! paid from the reserve and count only later samples. The bounds reached so far stay.
+
+use std::sync::Arc;
+
+use super::harvest::Outcomes;
+use super::learner::Learner;
+use super::product::{OpenPairs, Product};
+use super::stage::{Rolls, Stage};
+use super::stages::{plain_quotient, rewrites};
+use super::world::World;
+use super::{Improvement, JobError};
+
+/// What the episodes since the last review, and since the stage began, have shown.
+#[derive(Default)]
+pub(super) struct Watch {
+    began_at: u64,
+    reviewed_at: u64,
+    cut_rolls: u64,
+    met_open: u64,
+    left_reduced: u64,
+}
+
+impl Watch {
+    pub(super) fn new(episodes: u64) -> Self {
+        Self { began_at: episodes, reviewed_at: episodes, ..Self::default() }
+    }
+}
+
+impl Learner {
+    /// Returns whether the leading stage changed.
+    pub(super) fn review_stage(&mut self, world: &mut World, outcomes: &Outcomes) -> Result<bool, JobError> {
+        let watch = &mut self.watch;
+        watch.cut_rolls += outcomes.cut_rolls;
+        watch.met_open += outcomes.met_open;
+        watch.left_reduced += outcomes.left_reduced;
+        let (width, gap) = (self.plan.width, self.bounds.width());
+        let cut_share = self.watch.cut_rolls as f64 / (self.episodes - self.watch.began_at).max(1) as f64;
+        if self.watch.cut_rolls >= 3 && cut_share > width / 8.0 && self.fall_back(world) {
+            return Ok(true);
+        }
+        let window = self.episodes - self.watch.reviewed_at;
+        if window < (self.episodes / 5).max(16) {
+            return Ok(false);
+        }
+        let open_share = std::mem::take(&mut self.watch.met_open) as f64 / window as f64;
+        let left_share = std::mem::take(&mut self.watch.left_reduced) as f64 / window as f64;
+        self.watch.reviewed_at = self.episodes;
+        let leading = self.stages.leading();
+        let affordable = self.ledger.reserve() > 1e-4 && !self.fell_back;
+        let Some(rewrites) = rewrites(world, &leading.product).filter(|_| affordable) else {
+            return Ok(false);
+        };
+        // Fresh dice must make up for the samples so far, so most must still be to come.
+        let is_early = gap > crate::knob("EARLY", 2.5) * width;
+        let coins = leading.quotient.size().coins;
+        let (product, quotient, pays) = match &self.stages.reduced {
+            Some(_) if left_share > gap / 4.0 && open_share < left_share / 3.0 => {
+                let product = Arc::new(Product::build(world, OpenPairs::Unknown)?);
+                (product.clone(), plain_quotient(world, &product).rewritten(&product.mdp, rewrites, |_| true), u64::MAX)
+            }
+            Some(stage) if is_early && coins > 1 && world.spec.uses(Improvement::Pruning) => {
+                let candidates = stage.candidates();
+                if !candidates.contains(&false) {
+                    return Ok(false);
+                }
+                let pruned = stage.quotient.rewritten(&stage.product.mdp, rewrites, |action| candidates[action]);
+                (stage.product.clone(), pruned, coins / crate::knob("SHRINK", 3.0) as u64)
+            }
+            None if gap > crate::knob("BEARLY", 1.5) * width && open_share < crate::knob("OPEN", 0.25) * width => {
+                let product = Arc::new(Product::build(world, OpenPairs::Unknown)?);
+                (product.clone(), plain_quotient(world, &product).rewritten(&product.mdp, rewrites, |_| true), u64::MAX)
+            }
+            _ => return Ok(false),
+        };
+        if quotient.size().coins > pays || product.overflowed {
+            return Ok(false);
+        }
+        self.lead_with(world, Stage::new(world, product, quotient, Rolls::Macros), 0.6);
+        Ok(true)
+    }
+
+    /// Macro-steps that are often cut off never narrow, while single steps lose nothing.
+    fn fall_back(&mut self, world: &World) -> bool {
+        let can_pay = world.is_black() || self.ledger.reserve() > 0.0;
+        let Some(stage) = self.stages.reduced.take_if(|_| can_pay) else {
+            return false;
+        };
+        self.fell_back = true;
+        self.certificates.retain(|certificate| !certificate.ends_with_stage());
+        if !world.is_black() {
+            let quotient = plain_quotient(world, &stage.product);
+            self.lead_with(world, Stage::new(world, stage.product, quotient, Rolls::Pairs), 1.0);
+        }
+        true
+    }
+}

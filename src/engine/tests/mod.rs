@@ -1,0 +1,30 @@
+//! Whole jobs, driven in memory.
+
+mod coverage;
+mod faults;
+mod journal;
+mod reductions;
+mod strategies;
+
+use super::{JobSpec, Knowledge, Update};
+use crate::testing::{Model, Question};
+
+fn spec_for(model: &Model, question: Question, seed: u64) -> JobSpec {
+    JobSpec {
+        seed,
+        epsilon: 0.1,
+        knowledge: Some(if seed & 2 == 0 { Knowledge::Grey } else { Knowledge::Black }),
+        p_min: Some(model.p_min()),
+        reward_range: Some((0.0, 2.0)),
+        ..JobSpec::new(question.property(maximises(seed)))
+    }
+}
+
+fn maximises(seed: u64) -> bool {
+    seed & 1 == 0
+}
+
+/// Allows for the exact solver's own rounding.
+fn holds(update: &Update, value: f64) -> bool {
+    update.lower <= value + 1e-9 && value - 1e-9 <= update.upper
+}

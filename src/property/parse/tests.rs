@@ -1,0 +1,82 @@
+use proptest::prelude::*;
+
+use super::*;
+
+fn label(name: &str) -> Formula {
+    Formula::Label(name.to_owned())
+}
+
+#[test]
+fn binds_not_then_and_then_or() {
+    let property = parse(r#" Pmin =? [ !"a" & "b" | "c" U<=7 "d" ]; "#).unwrap();
+    let hold = Formula::Any(vec![Formula::All(vec![label("a").negated(), label("b")]), label("c")]);
+    let path = Path::Until { hold, goal: label("d"), within: Some(7) };
+    assert_eq!(property.measure, Measure::Probability(path));
+    assert_eq!(property.direction, Some(Direction::Min));
+}
+
+#[test]
+fn reads_other_spellings_alike() {
+    for (one, other) in [
+        (r#"Pmax=?[F"g"]"#, "\u{feff}Pmax = ? [ true U “g” ]\r\n"),
+        (r#"P=? [G<3 "g"]"#, r#"P=? [G<=2 ("g")]"#),
+        (r#"P>=0.9 [F "g"]"#, r#"Pmin>=9e-1 [F "g"]"#),
+        (r#"P<0.9 [F "a" => "b"]"#, r#"Pmax<.9 [F !"a" | "b"]"#),
+        (r#"R{"t"}max=? [LRA]"#, r#"Rmax{"t"}=? [S]"#),
+        (r#"Smin=? ["g"]"#, r#"LRAmin=? ["g"]"#),
+    ] {
+        assert_eq!(parse(one).unwrap(), parse(other).unwrap());
+    }
+}
+
+#[test]
+fn reads_plugins_and_rewards() {
+    let parameters = vec![("visit".into(), "a,\"b".into()), ("avoid".into(), "c".into())];
+    let plugin = Measure::Probability(Path::Plugin { name: "in-order".into(), parameters });
+    assert_eq!(parse(r#"P=? [in-order(visit="a,\"b", avoid="c")]"#).unwrap().measure, plugin);
+    for (text, accumulation) in
+        [("C<=0", Accumulation::Steps(0)), ("Cdiscount=0.5", Accumulation::Discounted(0.5))]
+    {
+        let measure = Measure::Reward { name: None, accumulation };
+        assert_eq!(parse(&format!("R=? [{text}]")).unwrap().measure, measure);
+    }
+}
+
+#[test]
+fn points_at_the_mistake() {
+    let message = parse("Pmax=? [F goal]").unwrap_err().to_string();
+    assert!(message.contains("a label in double quotes"), "{message}");
+    assert!(message.ends_with("\n  Pmax=? [F goal]\n            ^"), "{message}");
+    for (text, expected) in [
+        (r#"P>=1.5 [F "g"]"#, "from 0 to 1"),
+        (r#"P=? [F<=1.5 "g"]"#, "whole number"),
+        (r#"P=? [F "g]"#, "closing double quote"),
+        (r#"R=? [Cdiscount=1]"#, "strictly between"),
+        (r#"P=? [F "g"] x"#, "nothing after"),
+    ] {
+        let message = parse(text).unwrap_err().to_string();
+        assert!(message.contains(expected), "{message}");
+    }
+}
+
+#[test]
+fn refuses_just_past_its_limits() {
+    let nested = |depth: u32| parse(&format!("P=? [F {}true]", "!".repeat(depth as usize)));
+    assert!(nested(MAX_DEPTH).is_ok());
+    assert!(nested(MAX_DEPTH + 1).unwrap_err().to_string().contains("nesting"));
+    assert!(parse(&" ".repeat(MAX_BYTES + 1)).unwrap_err().to_string().contains("limit"));
+}
+
+proptest! {
+    #![proptest_config(crate::testing::seeded(2000))]
+
+    #[test]
+    fn refuses_or_reads_any_text(
+        text in r#"(P|R|S)(max|min)?(=\?|>=1|<)\[(F|G|U|C|<=|9|"a"|“|"|\\|\(|\)|!|&|=>|x|é| ){0,9}\]?"#
+    ) {
+        match parse(&text) {
+            Ok(_) => prop_assert!(text.ends_with(']')),
+            Err(error) => prop_assert!(error.to_string().ends_with('^')),
+        }
+    }
+}

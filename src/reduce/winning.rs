@@ -1,0 +1,114 @@
+//! Where a run can be kept accepted for ever, and how to play where the value is already known.
+
+use super::{Aim, Place, Quotient};
+use crate::model::{Acceptance, Choice, EndComponents, Mdp, Node, Predecessors, TOP};
+
+/// An end component whose colours, all recurring, are accepted.
+pub(super) struct Winning {
+    pub(super) nodes: Vec<Node>,
+    choices: Vec<Choice>,
+}
+
+/// Enough of them to meet every maximal end component that holds one.
+pub(super) fn winning_components(
+    mdp: &Mdp,
+    before: &Predecessors,
+    maximal: &EndComponents,
+    acceptance: &Acceptance,
+    colours: &[u32],
+) -> Vec<Winning> {
+    let mut found = Vec::new();
+    let mut pending: Vec<_> = split(mdp, maximal).map(|part| (part, acceptance.clone())).collect();
+    while let Some((part, acceptance)) = pending.pop() {
+        let seen = colours_of(&part.nodes, colours);
+        if acceptance.accepts(seen) {
+            found.push(part);
+            continue;
+        }
+        let again = || Winning { nodes: part.nodes.clone(), choices: part.choices.clone() };
+        match acceptance.given(seen, 0) {
+            Acceptance::Any(options) => pending.extend(options.into_iter().map(|o| (again(), o))),
+            acceptance => {
+                let Some(colour) = acceptance.colour_to_avoid() else {
+                    continue;
+                };
+                let mut allowed = vec![false; mdp.choice_count()];
+                for &choice in &part.choices {
+                    allowed[choice] = colours[mdp.owner(choice)] >> colour & 1 == 0;
+                }
+                let smaller = EndComponents::of(mdp, before, |choice| allowed[choice]);
+                pending.push((again(), acceptance.given(seen, 1 << colour)));
+                pending.extend(split(mdp, &smaller).map(|part| (part, acceptance.clone())));
+            }
+        }
+    }
+    found
+}
+
+fn split(mdp: &Mdp, components: &EndComponents) -> impl Iterator<Item = Winning> {
+    components.members.iter().map(|nodes| {
+        let choices = nodes.iter().flat_map(|&node| mdp.choices(node));
+        let choices = choices.filter(|&choice| components.internal[choice]).collect();
+        Winning { nodes: nodes.clone(), choices }
+    })
+}
+
+fn colours_of(nodes: &[Node], colours: &[u32]) -> u32 {
+    nodes.iter().fold(0, |seen, &node| seen | colours[node])
+}
+
+/// For each node settled at the top value, a choice that attains it. `None` if that takes more
+/// memory than the objective has, as visiting two colours in turn can.
+pub(crate) fn witness(mdp: &Mdp, aim: &Aim, quotient: &Quotient) -> Option<Vec<Option<Choice>>> {
+    let before = Predecessors::of(mdp);
+    let anything = (Acceptance::Constant(true), vec![0; mdp.node_count()]);
+    let (acceptance, colours) = match aim {
+        Aim::Probability { acceptance, colours } => (*acceptance, *colours),
+        Aim::MostReward => (&anything.0, &anything.1[..]),
+        _ => return Some(vec![None; mdp.node_count()]),
+    };
+    let mut chosen: Vec<Option<Choice>> = vec![None; mdp.node_count()];
+    let mut inside = vec![false; mdp.choice_count()];
+    let maximal = EndComponents::of(mdp, &before, |_| true);
+    for part in winning_components(mdp, &before, &maximal, acceptance, colours) {
+        part.choices.iter().for_each(|&choice| inside[choice] = true);
+        let mut seeds = part.nodes.clone();
+        seeds.retain(|&node| chosen[node].is_some());
+        if seeds.is_empty() {
+            let accepted = |&&node: &&Node| acceptance.accepts(colours[node]);
+            let coloured = part.nodes.iter().filter(accepted);
+            let seed = *coloured.max_by_key(|&&node| stays_accepted(acceptance, colours[node]))?;
+            chosen[seed] = mdp.choices(seed).find(|&choice| inside[choice]);
+            seeds.push(seed);
+        }
+        attract(mdp, &before, seeds, &mut chosen, |choice| inside[choice]);
+        part.choices.iter().for_each(|&choice| inside[choice] = false);
+    }
+    let is_top = |node| quotient.place(node) == Place::At(TOP);
+    let seeds = mdp.live_nodes().filter(|&node| chosen[node].is_some()).chain([TOP]).collect();
+    attract(mdp, &before, seeds, &mut chosen, |choice| {
+        matches!(aim, Aim::MostReward) || mdp.targets(choice).all(is_top)
+    });
+    let played = EndComponents::of(mdp, &before, |c| chosen[mdp.owner(c)] == Some(c));
+    let wins = |nodes: &Vec<Node>| acceptance.accepts(colours_of(nodes, colours));
+    played.members.iter().all(wins).then_some(chosen)
+}
+
+/// With how many other colours beside them these are still accepted.
+fn stays_accepted(acceptance: &Acceptance, colours: u32) -> usize {
+    (0..32).filter(|other| acceptance.accepts(colours | 1 << other)).count()
+}
+
+/// Gives each undecided node that can reach a seed a choice that may lead closer.
+fn attract(
+    mdp: &Mdp,
+    before: &Predecessors,
+    seeds: Vec<Node>,
+    chosen: &mut [Option<Choice>],
+    allowed: impl Fn(Choice) -> bool,
+) {
+    before.search(mdp, seeds, |choice| {
+        let slot = &mut chosen[mdp.owner(choice)];
+        slot.is_none() && allowed(choice) && slot.replace(choice).is_none()
+    });
+}

@@ -1,0 +1,138 @@
+//! A simulator that plays a table of probabilities.
+
+use std::ops::Range;
+use std::path::Path;
+use std::sync::Arc;
+
+use rand::{RngExt, SeedableRng};
+use rand_xoshiro::Xoshiro256PlusPlus;
+
+use super::{Simulator, SimulatorError, Successor, Transition};
+use crate::model::{SimulatorInfo, StateInfo};
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Branch {
+    pub(crate) target: u32,
+    pub(crate) probability: f64,
+}
+
+/// Each choice's probabilities are positive and add up to 1.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Table {
+    pub(crate) info: SimulatorInfo,
+    pub(crate) initial: Vec<Branch>,
+    /// Where each state's choices, and each choice's branches, end.
+    pub(crate) choice_ends: Vec<u32>,
+    pub(crate) branch_ends: Vec<u32>,
+    pub(crate) branches: Vec<Branch>,
+    /// By choice, an index into `action_names`. Empty if actions have no names.
+    pub(crate) actions: Vec<u32>,
+    pub(crate) action_names: Vec<String>,
+    /// For each label, a flag for each state.
+    pub(crate) labels: Vec<Vec<bool>>,
+    /// For each reward, a value for each branch.
+    pub(crate) rewards: Vec<Vec<f64>>,
+}
+
+fn part(ends: &[u32], index: usize) -> Range<usize> {
+    index.checked_sub(1).map_or(0, |before| ends[before] as usize)..ends[index] as usize
+}
+
+impl Table {
+    pub(crate) fn state_count(&self) -> usize {
+        self.choice_ends.len()
+    }
+
+    pub(crate) fn choices(&self, state: usize) -> Range<usize> {
+        part(&self.choice_ends, state)
+    }
+
+    pub(crate) fn branch_range(&self, choice: usize) -> Range<usize> {
+        part(&self.branch_ends, choice)
+    }
+}
+
+/// A simulator of an MDP or a Markov chain that is given in full. States are named by number.
+#[derive(Clone, Debug)]
+pub struct ExplicitModel {
+    table: Arc<Table>,
+    state: u32,
+    rng: Xoshiro256PlusPlus,
+}
+
+impl ExplicitModel {
+    /// Reads a file in the Unified Markov Binary format.
+    pub fn open(path: impl AsRef<Path>) -> Result<Self, SimulatorError> {
+        let path = path.as_ref();
+        let table = super::umb::read(path).map_err(|error| format!("cannot read {}: {error}", path.display()))?;
+        Ok(Self::new(table))
+    }
+
+    pub(crate) fn new(table: Table) -> Self {
+        Self { table: Arc::new(table), state: 0, rng: Xoshiro256PlusPlus::seed_from_u64(0) }
+    }
+}
+
+#[inline]
+fn draw(branches: &[Branch], rng: &mut Xoshiro256PlusPlus) -> usize {
+    if branches.len() == 1 {
+        return 0;
+    }
+    let mut left: f64 = rng.random();
+    let drawn = branches.iter().position(|branch| {
+        left -= branch.probability;
+        left < 0.0
+    });
+    drawn.unwrap_or(branches.len() - 1)
+}
+
+impl Simulator for ExplicitModel {
+    type State = u32;
+
+    fn info(&self) -> SimulatorInfo {
+        self.table.info.clone()
+    }
+
+    fn reset(&mut self, seed: u64) -> Result<u32, SimulatorError> {
+        self.rng = Xoshiro256PlusPlus::seed_from_u64(seed);
+        self.state = self.table.initial[draw(&self.table.initial, &mut self.rng)].target;
+        Ok(self.state)
+    }
+
+    #[inline]
+    fn step(&mut self, action: usize, rewards: &mut [f64]) -> Result<Transition<u32>, SimulatorError> {
+        let table = &*self.table;
+        let choice = table.choices(self.state as usize).nth(action).ok_or("there is no such action")?;
+        let branches = table.branch_range(choice);
+        let branch = branches.start + draw(&table.branches[branches], &mut self.rng);
+        rewards.iter_mut().zip(&table.rewards).for_each(|(reward, values)| *reward = values[branch]);
+        self.state = table.branches[branch].target;
+        Ok(Transition { state: self.state, truncated: false })
+    }
+
+    fn describe(&self, &state: &u32) -> StateInfo {
+        let table = &*self.table;
+        let name = |choice| table.actions.get(choice).and_then(|&action| table.action_names.get(action as usize)).cloned().unwrap_or_default();
+        StateInfo {
+            bytes: state.to_le_bytes().to_vec(),
+            name: state.to_string(),
+            actions: table.choices(state as usize).map(name).collect(),
+            labels: (0..table.labels.len() as u32).filter(|&label| table.labels[label as usize][state as usize]).collect(),
+        }
+    }
+
+    fn initial_states(&self) -> Result<Vec<u32>, SimulatorError> {
+        Ok(self.table.initial.iter().map(|branch| branch.target).collect())
+    }
+
+    fn expand(&self, state: &[u8]) -> Result<Vec<Vec<Successor<u32>>>, SimulatorError> {
+        let table = &*self.table;
+        let state = state.try_into().ok().map(|bytes| u32::from_le_bytes(bytes) as usize);
+        let state = state.filter(|&state| state < table.state_count()).ok_or("the model has no such state")?;
+        let successor = |branch: usize| Successor {
+            state: table.branches[branch].target,
+            rewards: table.rewards.iter().map(|values| values[branch]).collect(),
+        };
+        Ok(table.choices(state).map(|choice| table.branch_range(choice).map(successor).collect()).collect())
+    }
+}

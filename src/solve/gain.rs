@@ -1,0 +1,55 @@
+//! Bounds on the best long-run average reward inside an end component.
+
+use std::ops::Range;
+
+use super::{Effort, End, IntervalMdp};
+use crate::model::{Choice, Interval, Node};
+
+/// Relative value iteration. For any vector h, the average lies between the least and the most
+/// that one Bellman step adds to h, so every sweep gives bounds.
+#[derive(Clone)]
+pub(crate) struct Gain {
+    /// One h for each end.
+    biases: [Vec<f64>; 2],
+}
+
+impl Gain {
+    pub(crate) fn new(nodes: usize) -> Self {
+        Self { biases: [vec![0.0; nodes], vec![0.0; nodes]] }
+    }
+
+    /// Improves the vectors, then bounds the average. No choice of these nodes may leave them.
+    pub(crate) fn bound(&mut self, model: IntervalMdp, nodes: Range<Node>, effort: Effort) -> Interval {
+        let mut added = Vec::with_capacity(nodes.len());
+        for end in [End::Lower, End::Upper] {
+            for _ in 0..(effort.updates / model.mdp.node_count()).max(4) {
+                added.clear();
+                added.extend(self.added(model, nodes.clone(), end));
+                if Interval::spanning(added.iter().copied()).width() <= effort.tolerance {
+                    break;
+                }
+                // Half steps keep a periodic component from oscillating.
+                let bias = &mut self.biases[end as usize][nodes.clone()];
+                bias.iter_mut().zip(&added).for_each(|(h, step)| *h += 0.5 * (step - added[0]));
+            }
+        }
+        self.check(model, nodes)
+    }
+
+    /// The bounds that the vectors give as they are.
+    pub(crate) fn check(&self, model: IntervalMdp, nodes: Range<Node>) -> Interval {
+        let lower = Interval::spanning(self.added(model, nodes.clone(), End::Lower)).lower;
+        let upper = Interval::spanning(self.added(model, nodes, End::Upper)).upper;
+        Interval::new(lower.next_down(), upper.next_up())
+    }
+
+    fn added(&self, model: IntervalMdp, nodes: Range<Node>, end: End) -> impl Iterator<Item = f64> {
+        let bias = &self.biases[end as usize];
+        nodes.map(move |node| model.best_quality(node, end, bias) - bias[node])
+    }
+
+    /// The choice that this end's bound rests on.
+    pub(crate) fn best_choice(&self, model: IntervalMdp, node: Node, end: End) -> Choice {
+        model.best_choice(node, end, &self.biases[end as usize])
+    }
+}

@@ -1,0 +1,32 @@
+//! What the tests share: random models, and a solver that owes nothing to the engine.
+
+mod exact;
+mod models;
+
+pub(crate) use exact::{Question, exact_value};
+pub(crate) use models::{Model, Row};
+use proptest::test_runner::{Config, RngSeed};
+
+use crate::engine::{Job, JobSpec, Update};
+use crate::local::LocalRun;
+use crate::plugin::Registry;
+use crate::sim::Simulator;
+
+pub(crate) fn seeded(cases: u32) -> Config {
+    Config { cases, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Config::default() }
+}
+
+pub(crate) fn start<S: Simulator>(simulator: S, spec: JobSpec) -> LocalRun<S> {
+    let parts = Registry::built_in().parts(&spec).unwrap();
+    LocalRun::new(Job::new(spec, &simulator.info(), parts).unwrap(), simulator)
+}
+
+/// All further updates of a job.
+pub(crate) fn finish<S: Simulator>(run: &mut LocalRun<S>) -> Vec<Update> {
+    std::iter::from_fn(|| run.job.is_running().then(|| run.next_checkpoint(|| None).update)).collect()
+}
+
+/// The most misses in `trials` that a true rate of `delta` exceeds with a chance below 10^-4.
+pub(crate) fn misses_allowed(trials: u64, delta: f64) -> u64 {
+    (0..).find(|&misses| crate::stats::binomial_cdf(misses, trials, delta) > 1.0 - 1e-4).unwrap()
+}
