@@ -2,13 +2,17 @@
 //! probability of reaching a goal. With the confidence asked for, every bound holds.
 //!
 //! The two main types are [`Simulator`], the system under study, and [`JobSpec`], the question.
+//! [`check`] answers it in this process, and [`serve`] offers the simulator to a daemon.
 
 mod cli;
 mod daemon;
 mod engine;
+mod export;
 mod local;
+mod logs;
 mod model;
 mod plugin;
+mod process;
 mod property;
 mod reduce;
 pub mod sim;
@@ -16,6 +20,7 @@ mod solve;
 mod stats;
 #[cfg(test)]
 mod testing;
+mod wire;
 mod worker;
 
 #[doc(hidden)]
@@ -24,7 +29,5 @@ pub use engine::{Improvement, JobSpec, Knowledge, Sampling, Status, Update};
 pub use local::check;
 pub use model::{SimulatorInfo, StateInfo};
 pub use sim::Simulator;
-
-pub(crate) fn knob(name: &str, default: f64) -> f64 {
-    std::env::var(format!("K_{name}")).map_or(default, |v| v.parse().unwrap())
-}
+pub use wire::Connection;
+pub use worker::serve;

@@ -23,12 +23,18 @@ use crate::sim::{Simulator, SimulatorError, Successor};
 /// assert!(last.lower <= 0.256 && 0.256 <= last.upper);
 /// # Ok::<(), oddsmith::sim::SimulatorError>(())
 /// ```
-pub fn check<S: Simulator>(simulator: S, spec: JobSpec, mut on_update: impl FnMut(&Update) -> ControlFlow<()>) -> Result<Update, SimulatorError> {
+pub fn check<S: Simulator>(
+    simulator: S,
+    spec: JobSpec,
+    mut on_update: impl FnMut(&Update) -> ControlFlow<()>,
+) -> Result<Update, SimulatorError> {
     let parts = Registry::built_in().parts(&spec)?;
     let mut run = LocalRun::new(Job::new(spec, &simulator.info(), parts)?, simulator);
     let mut cancelled = false;
     while run.job.is_running() {
-        let update = run.next_checkpoint(|| cancelled.then_some(Stop::Cancelled)).update;
+        let update = run
+            .next_checkpoint(|| cancelled.then_some(Stop::Cancelled))
+            .update;
         cancelled = on_update(&update).is_break();
     }
     Ok(run.job.update().clone())
@@ -45,11 +51,20 @@ pub(crate) struct LocalRun<S: Simulator> {
 impl<S: Simulator> LocalRun<S> {
     pub(crate) fn new(job: Job, simulator: S) -> Self {
         let rewards = vec![0.0; simulator.info().rewards.len()];
-        Self { state_epoch: job.state_epoch(), job, simulator, states: FxHashMap::default(), rewards }
+        Self {
+            state_epoch: job.state_epoch(),
+            job,
+            simulator,
+            states: FxHashMap::default(),
+            rewards,
+        }
     }
 
     /// The job must be running. `interruption` is asked between episodes.
-    pub(crate) fn next_checkpoint(&mut self, mut interruption: impl FnMut() -> Option<Stop>) -> Checkpoint {
+    pub(crate) fn next_checkpoint(
+        &mut self,
+        mut interruption: impl FnMut() -> Option<Stop>,
+    ) -> Checkpoint {
         loop {
             let outcome = match interruption() {
                 Some(reason) => return self.job.stop(reason),
@@ -64,7 +79,9 @@ impl<S: Simulator> LocalRun<S> {
     }
 
     fn work(&mut self) -> Result<(), JobError> {
-        if std::mem::replace(&mut self.state_epoch, self.job.state_epoch()) != self.job.state_epoch() {
+        if std::mem::replace(&mut self.state_epoch, self.job.state_epoch())
+            != self.job.state_epoch()
+        {
             self.states.clear();
         }
         for state in self.job.next_expansions(64) {
@@ -76,11 +93,25 @@ impl<S: Simulator> LocalRun<S> {
         };
         let failed = |error| JobError::simulator_failed(&error, Some(seed));
         let state = self.simulator.reset(seed).map_err(failed)?;
-        let mut seen = Observation { state: self.intern(state)?, reward: 0.0, truncated: false };
+        let mut seen = Observation {
+            state: self.intern(state)?,
+            reward: 0.0,
+            truncated: false,
+        };
         while let Some(action) = self.job.observe(ticket, seen)? {
-            let step = self.simulator.step(action as usize, &mut self.rewards).map_err(failed)?;
-            let reward = self.job.reward_index().map_or(0.0, |index| self.rewards[index]);
-            seen = Observation { state: self.intern(step.state)?, reward, truncated: step.truncated };
+            let step = self
+                .simulator
+                .step(action as usize, &mut self.rewards)
+                .map_err(failed)?;
+            let reward = self
+                .job
+                .reward_index()
+                .map_or(0.0, |index| self.rewards[index]);
+            seen = Observation {
+                state: self.intern(step.state)?,
+                reward,
+                truncated: step.truncated,
+            };
         }
         Ok(())
     }
@@ -90,15 +121,31 @@ impl<S: Simulator> LocalRun<S> {
         let actions = match state {
             StateRef::START => {
                 let initial = self.simulator.initial_states().map_err(failed)?.into_iter();
-                vec![initial.map(|state| Successor { state, rewards: vec![0.0; self.rewards.len()] }).collect()]
+                vec![
+                    initial
+                        .map(|state| Successor {
+                            state,
+                            rewards: vec![0.0; self.rewards.len()],
+                        })
+                        .collect(),
+                ]
             }
-            _ => self.simulator.expand(self.job.state_bytes(state)).map_err(failed)?,
+            _ => self
+                .simulator
+                .expand(self.job.state_bytes(state))
+                .map_err(failed)?,
         };
         let mut successor = |Successor { state, rewards }: Successor<S::State>| {
-            let reward = self.job.reward_index().map_or(0.0, |index| rewards.get(index).copied().unwrap_or(f64::NAN));
+            let reward = self
+                .job
+                .reward_index()
+                .map_or(0.0, |index| rewards.get(index).copied().unwrap_or(f64::NAN));
             Ok((self.intern(state)?, reward))
         };
-        actions.into_iter().map(|successors| successors.into_iter().map(&mut successor).collect()).collect()
+        actions
+            .into_iter()
+            .map(|successors| successors.into_iter().map(&mut successor).collect())
+            .collect()
     }
 
     #[inline]

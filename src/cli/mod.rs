@@ -1,19 +1,46 @@
 //! The command line.
 
-mod local;
+mod check;
+mod client;
+mod daemon;
+mod doctor;
+mod estimate;
+mod exec;
+mod explain;
+mod exports;
+mod job_flags;
+mod jobs;
+mod plan;
 mod plugin;
-mod remote;
+mod printer;
+mod source;
+mod strategy_file;
 
 use std::process::ExitCode;
 
-use clap::{Parser, Subcommand};
+use clap::{CommandFactory, Parser, Subcommand};
 
-/// Any failure of a command. It is printed with its causes, and the exit status is 1.
+/// Any failure of a command. The exit status is 1, or 2 for a [`Misuse`].
 type Failure = Box<dyn std::error::Error + Send + Sync>;
+type Outcome = Result<ExitCode, Failure>;
+
+/// A fault in the command line that its parser cannot see.
+#[derive(Debug, thiserror::Error)]
+#[error("{0}")]
+struct Misuse(String);
 
 /// Bounds on the best or worst odds of reaching a goal, learnt from a simulator.
 #[derive(Parser)]
-#[command(name = "oddsmith", version)]
+#[command(
+    name = "oddsmith",
+    version,
+    after_help = "\
+Examples:
+  oddsmith check --example gambler
+  oddsmith check model.umb --property 'Pmax=? [F \"goal\"]' --epsilon 0.05
+
+Exit status: 0 converged, 1 error, 2 usage, 3 stopped early with valid but wider bounds."
+)]
 struct CommandLine {
     #[command(subcommand)]
     command: Command,
@@ -21,23 +48,65 @@ struct CommandLine {
 
 #[derive(Subcommand)]
 enum Command {
+    Check(check::Check),
+    Explain(explain::Explain),
+    Estimate(estimate::Estimate),
+    Plan(plan::Plan),
+    Doctor(doctor::Doctor),
+    Serve(daemon::Serve),
+    Worker(daemon::Worker),
     #[command(flatten)]
-    Local(local::Command),
-    #[command(flatten)]
-    Remote(remote::Command),
-    #[command(flatten)]
+    Jobs(jobs::Command),
+    /// List, reload and audit plugins
+    #[command(subcommand)]
     Plugin(plugin::Command),
+    /// Print a completion script for a shell
+    #[command(after_help = "Example:\n  source <(oddsmith completions bash)")]
+    Completions {
+        shell: clap_complete::Shell,
+    },
 }
 
 /// Runs the `oddsmith` command on the process's arguments.
 pub fn run_command_line() -> ExitCode {
     let outcome = match CommandLine::parse().command {
-        Command::Local(command) => command.run(),
-        Command::Remote(command) => command.run(),
-        Command::Plugin(command) => command.run(),
+        Command::Check(command) => command.run(),
+        Command::Explain(command) => command.run(),
+        Command::Estimate(command) => command.run(),
+        Command::Plan(command) => command.run(),
+        Command::Doctor(command) => block_on(command.run()),
+        Command::Serve(command) => command.run(),
+        Command::Worker(command) => command.run(),
+        Command::Jobs(command) => block_on(command.run()),
+        Command::Plugin(command) => block_on(command.run()),
+        Command::Completions { shell } => {
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut CommandLine::command(), "oddsmith", &mut script);
+            printer::say(String::from_utf8_lossy(&script))
+        }
     };
     outcome.unwrap_or_else(|failure| {
-        eprintln!("error: {failure}");
-        ExitCode::FAILURE
+        // A reader such as `head` has had enough, which calls for no message.
+        let reader_left = failure
+            .downcast_ref::<std::io::Error>()
+            .is_some_and(|error| error.kind() == std::io::ErrorKind::BrokenPipe);
+        if !reader_left {
+            eprintln!("error: {}", printer::printable(&failure.to_string()));
+        }
+        ExitCode::from(if failure.is::<Misuse>() { 2 } else { 1 })
     })
+}
+
+/// Does not wait for blocked background work, so that the process can always end.
+fn block_on(future: impl Future<Output = Outcome>) -> Outcome {
+    let runtime = tokio::runtime::Runtime::new()?;
+    let outcome = runtime.block_on(future);
+    runtime.shutdown_background();
+    outcome
+}
+
+#[cfg(test)]
+#[test]
+fn the_flags_are_consistent() {
+    CommandLine::command().debug_assert();
 }

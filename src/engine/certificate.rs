@@ -25,7 +25,6 @@ pub(super) struct Evidence<'a> {
 
 /// What the next round is expected to bring. A wrong outlook costs width, never truth.
 pub(super) struct Outlook<'a> {
-    pub(super) episodes: u64,
     /// The value computed, as far as the episodes tell.
     pub(super) estimate: f64,
     /// The width at which the job will stop, and the part of it below the value.
@@ -65,7 +64,11 @@ pub(super) trait Certificate: Send {
 fn first_outside(mut inside: f64, mut outside: f64, is_inside: impl Fn(f64) -> bool) -> f64 {
     for _ in 0..48 {
         let middle = 0.5 * (inside + outside);
-        *if is_inside(middle) { &mut inside } else { &mut outside } = middle;
+        *if is_inside(middle) {
+            &mut inside
+        } else {
+            &mut outside
+        } = middle;
     }
     outside
 }

@@ -27,11 +27,16 @@ impl Progress {
     fn has_stalled(&mut self, world: &World, learner: &Learner) -> bool {
         let width = learner.bounds.width();
         if self.width.is_none_or(|earlier| width < 0.98 * earlier) {
-            *self = Self { width: Some(width), steps: learner.steps, hit_limit: 0 };
+            *self = Self {
+                width: Some(width),
+                steps: learner.steps,
+                hit_limit: 0,
+            };
         }
         let may_never_end = self.hit_limit > 0 || (world.is_black() && world.p_min().is_none());
         // Resets count as steps here, since an episode may have no others.
-        may_never_end && learner.steps + learner.episodes > (8 * self.steps).max(STEPS_BEFORE_GIVING_UP)
+        may_never_end
+            && learner.steps + learner.episodes > (8 * self.steps).max(STEPS_BEFORE_GIVING_UP)
     }
 
     /// Fills in the update's bounds, figures, status and message.
@@ -39,14 +44,33 @@ impl Progress {
         let spec = &world.spec;
         let Interval { lower, upper } = describe(world, learner, update);
         let width = Interval::new(lower, upper).width();
-        let scale = if !spec.relative { 1.0 } else if lower > 0.0 { lower } else { (-upper).max(0.0) };
+        let scale = if !spec.relative {
+            1.0
+        } else if lower > 0.0 {
+            lower
+        } else {
+            (-upper).max(0.0)
+        };
         let undecided = world.objective.property.threshold.is_some() && update.verdict.is_none();
         let stalled = self.has_stalled(world, learner);
-        let (status, message) = if update.verdict.is_some() || width == 0.0 || width <= spec.epsilon * scale {
-            let close = "the value is within epsilon of the threshold, too close to call; lower --epsilon";
-            (Status::Converged, if undecided { close } else { "" }.to_owned())
-        } else if spec.max_episodes.is_some_and(|most| learner.episodes >= most) {
-            (Status::Exhausted, "the job reached --max-episodes".to_owned())
+        let (status, message) = if update.verdict.is_some()
+            || width == 0.0
+            || width <= spec.epsilon * scale
+        {
+            let close =
+                "the value is within epsilon of the threshold, too close to call; lower --epsilon";
+            (
+                Status::Converged,
+                if undecided { close } else { "" }.to_owned(),
+            )
+        } else if spec
+            .max_episodes
+            .is_some_and(|most| learner.episodes >= most)
+        {
+            (
+                Status::Exhausted,
+                "the job reached --max-episodes".to_owned(),
+            )
         } else if learner.frozen && (stalled || !direct_can_improve(learner)) {
             (Status::Exhausted, TOO_MANY_STATES.to_owned())
         } else if stalled && self.hit_limit > 0 {
@@ -60,8 +84,11 @@ impl Progress {
         };
         (update.status, update.message) = (status, message);
         let ratio = learner.bounds.width() / learner.plan.width;
-        let can_tell = status == Status::Running && learner.episodes > 0 && width < 0.9 * learner.stages.leading().range.width();
-        update.episodes_left = can_tell.then(|| (learner.episodes as f64 * (ratio * ratio - 1.0)) as u64);
+        let can_tell = status == Status::Running
+            && learner.episodes > 0
+            && width < 0.9 * learner.stages.leading().range.width();
+        update.episodes_left =
+            can_tell.then_some((learner.episodes as f64 * (ratio * ratio - 1.0)) as u64);
     }
 }
 
@@ -74,7 +101,8 @@ pub(super) fn describe(world: &World, learner: &Learner, update: &mut Update) ->
     (update.delta, update.epsilon) = (learner.ledger.total(), world.spec.epsilon);
     (update.episodes, update.steps) = (learner.episodes, learner.steps);
     update.states = world.catalog.len() as u64 - 1;
-    (update.pairs_seen, update.pairs_confirmed) = (world.graph.pairs_seen(), world.graph.pairs_closed());
+    (update.pairs_seen, update.pairs_confirmed) =
+        (world.graph.pairs_seen(), world.graph.pairs_closed());
     update.coins = learner.stages.leading().coin_count(&world.spec);
     update.estimator = learner.estimator.id();
     update.unsound |= learner.estimator.is_unsound();
@@ -84,19 +112,35 @@ pub(super) fn describe(world: &World, learner: &Learner, update: &mut Update) ->
 /// With choices only the sure bound moves, and no further than the strategy played is good.
 fn direct_can_improve(learner: &Learner) -> bool {
     let estimate = learner.estimate();
-    let settled = learner.recent_episodes * learner.plan.width > 4.0 && estimate - learner.bounds.lower <= 0.5 * learner.plan.width;
+    let settled = learner.recent_episodes * learner.plan.width > 4.0
+        && estimate - learner.bounds.lower <= 0.5 * learner.plan.width;
     learner.has_direct && (learner.choice_free || !settled)
 }
 
 fn advice(world: &World, learner: &Learner) -> String {
-    let share = world.spec.checked_delta().ok().map(|delta| delta.part(0.25 * open_ended_fraction(100)));
-    match (world.p_min().zip(share).map(|(p_min, share)| samples_to_confirm(p_min, share)), world.is_black()) {
-        _ if learner.frozen => "the state space is past the job's limit, so only whole episodes count from here on".to_owned(),
+    let share = world
+        .spec
+        .checked_delta()
+        .ok()
+        .map(|delta| delta.part(0.25 * open_ended_fraction(100)));
+    match (
+        world
+            .p_min()
+            .zip(share)
+            .map(|(p_min, share)| samples_to_confirm(p_min, share)),
+        world.is_black(),
+    ) {
+        _ if learner.frozen => {
+            "the state space is past the job's limit, so only whole episodes count from here on"
+                .to_owned()
+        }
         (Some(samples), _) if samples > HOPELESS_CONFIRMATION => format!(
             "with so small a p_min, confirming one state-action pair takes about {samples} samples, \
              so one bound may stay wide for very long; list successors (grey box) if you can"
         ),
-        (None, true) if !learner.choice_free => "without --p-min one bound may never close".to_owned(),
+        (None, true) if !learner.choice_free => {
+            "without --p-min one bound may never close".to_owned()
+        }
         _ => String::new(),
     }
 }

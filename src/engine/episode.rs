@@ -63,7 +63,13 @@ enum Verdict {
 
 impl Episode {
     /// Reuses the buffers of `trace`. Returns the episode and the simulator's seed.
-    pub(super) fn begin(mut trace: Trace, job_seed: u64, index: u64, plan: &Plan, stages: &Stages) -> (Self, u64) {
+    pub(super) fn begin(
+        mut trace: Trace,
+        job_seed: u64,
+        index: u64,
+        plan: &Plan,
+        stages: &Stages,
+    ) -> (Self, u64) {
         // Scrambling the job's seed first keeps the episodes of neighbouring seeds apart.
         let base: u64 = Xoshiro256PlusPlus::seed_from_u64(job_seed).random();
         let mut rng = Xoshiro256PlusPlus::seed_from_u64(base ^ index);
@@ -71,11 +77,35 @@ impl Episode {
         trace.steps.clear();
         trace.rewards.clear();
         trace.rolls.clear();
-        let role = if rng.random::<f64>() < plan.exploit_share { Role::Exploit } else { Role::Explore };
-        let trace = Trace { role, ending: Ending::Cut, hit_limit: false, left_reduced: false, ..trace };
+        let role = if rng.random::<f64>() < plan.exploit_share {
+            Role::Exploit
+        } else {
+            Role::Explore
+        };
+        let trace = Trace {
+            role,
+            ending: Ending::Cut,
+            hit_limit: false,
+            left_reduced: false,
+            ..trace
+        };
         let stage = stages.leading();
-        let action = (stage.rolls == Rolls::Macros).then(|| stage.policy.pick(&stage.quotient.mdp, START, role, &mut rng));
-        (Self { trace, rng, key: Key::START, last_pair: PairId::RESET, action, stay_until: 0 }, seed)
+        let action = (stage.rolls == Rolls::Macros).then(|| {
+            stage
+                .policy
+                .pick(&stage.quotient.mdp, START, role, &mut rng)
+        });
+        (
+            Self {
+                trace,
+                rng,
+                key: Key::START,
+                last_pair: PairId::RESET,
+                action,
+                stay_until: 0,
+            },
+            seed,
+        )
     }
 
     /// Steps so far, the reset not counted.
@@ -85,7 +115,13 @@ impl Episode {
 
     /// The next action's index, or `None` once the episode is over.
     #[inline]
-    pub(super) fn observe(&mut self, world: &mut World, stages: &mut Stages, plan: &Plan, seen: Observation) -> Result<Option<u32>, JobError> {
+    pub(super) fn observe(
+        &mut self,
+        world: &mut World,
+        stages: &mut Stages,
+        plan: &Plan,
+        seen: Observation,
+    ) -> Result<Option<u32>, JobError> {
         if self.last_pair == PairId::RESET && world.is_black() {
             world.objective.labelling.note_initial(seen.state, false)?;
         }
@@ -93,19 +129,28 @@ impl Episode {
         if world.objective.reward_index.is_some() {
             self.trace.rewards.push(seen.reward);
         }
-        let entry = world.objective.enter(&world.catalog, self.key.memory, seen.state)?;
+        let entry = world
+            .objective
+            .enter(&world.catalog, self.key.memory, seen.state)?;
         let at_limit = seen.truncated || self.steps() >= world.spec.max_steps;
         let has_had_enough = self.steps() >= plan.patience
             || matches!(world.objective.kind, Kind::Discounted(factor) if self.steps() > 0 && self.rng.random::<f64>() > factor);
         let may_begin = !at_limit && !has_had_enough;
         loop {
             let on_reduced = stages.reduced.is_some() && !self.trace.left_reduced;
-            let stage = if on_reduced { &mut stages.reduced } else { &mut stages.plain };
+            let stage = if on_reduced {
+                &mut stages.reduced
+            } else {
+                &mut stages.plain
+            };
             let verdict = match stage {
                 Some(stage) => self.follow(stage, entry, at_limit, may_begin),
                 None => None,
             };
-            match (verdict.ok_or_else(|| world.unexpected_successor(self.last_pair, seen.state))?, entry) {
+            match (
+                verdict.ok_or_else(|| world.unexpected_successor(self.last_pair, seen.state))?,
+                entry,
+            ) {
                 (Verdict::Play(choice), Entry::Undecided(key)) => {
                     let moves = stage.as_ref().map(|stage| stage.product.moves[choice]);
                     self.key = key;
@@ -116,12 +161,18 @@ impl Episode {
                 }
                 (Verdict::Sink(UNKNOWN), _) if on_reduced => self.trace.left_reduced = true,
                 (Verdict::Sink(UNKNOWN), Entry::Undecided(key)) if may_begin => {
-                    let action = self.rng.random_range(world.objective.actions(&world.catalog, key)?);
+                    let action = self
+                        .rng
+                        .random_range(world.objective.actions(&world.catalog, key)?);
                     (self.key, self.last_pair) = (key, world.catalog.pair(key.state, action));
                     return Ok(Some(action));
                 }
                 (Verdict::Sink(sink), _) if sink != UNKNOWN => {
-                    self.trace.ending = if sink == TOP { Ending::Success } else { Ending::Failure };
+                    self.trace.ending = if sink == TOP {
+                        Ending::Success
+                    } else {
+                        Ending::Failure
+                    };
                     return Ok(None);
                 }
                 _ => {
@@ -134,14 +185,23 @@ impl Episode {
 
     /// `None` if the stage holds the step to have been impossible.
     #[inline]
-    fn follow(&mut self, stage: &mut Stage, entry: Entry, at_limit: bool, may_begin: bool) -> Option<Verdict> {
+    fn follow(
+        &mut self,
+        stage: &mut Stage,
+        entry: Entry,
+        at_limit: bool,
+        may_begin: bool,
+    ) -> Option<Verdict> {
         let node = match entry {
             Entry::Decided(sink) => sink,
             Entry::Undecided(key) => stage.product.node(key).unwrap_or(UNKNOWN),
         };
         let place = stage.quotient.place(node);
         if let Place::At(reached) = place {
-            if self.action.is_some_and(|action| stage.quotient.mdp.owner(action) != reached) {
+            if self
+                .action
+                .is_some_and(|action| stage.quotient.mdp.owner(action) != reached)
+            {
                 self.finish_action(stage, Some(reached))?;
             }
             if reached < START {
@@ -153,13 +213,22 @@ impl Episode {
             }
             if self.action.is_none() {
                 let mdp = &stage.quotient.mdp;
-                self.action = Some(stage.policy.pick(mdp, reached, self.trace.role, &mut self.rng));
+                self.action = Some(
+                    stage
+                        .policy
+                        .pick(mdp, reached, self.trace.role, &mut self.rng),
+                );
             }
         } else if at_limit {
             self.finish_action(stage, None)?;
             return Some(Verdict::Cut);
         }
-        let Stage { product, quotient, routes, .. } = stage;
+        let Stage {
+            product,
+            quotient,
+            routes,
+            ..
+        } = stage;
         let exit = match &quotient.macros[self.action?] {
             Macro::Play(choices) if place != Place::Inside => choices[0] as usize,
             Macro::Play(choices) => quotient.exit(&product.mdp, node, &choices[1..])?,
@@ -168,7 +237,11 @@ impl Episode {
         if product.mdp.owner(exit) != node {
             let wanders = self.rng.random::<f64>() < WANDERING;
             let choice = routes.towards(&product.mdp, quotient, node, exit);
-            return Some(Verdict::Play(if wanders { self.any_internal(stage, node) } else { choice }));
+            return Some(Verdict::Play(if wanders {
+                self.any_internal(stage, node)
+            } else {
+                choice
+            }));
         }
         match stage.rolls {
             Rolls::Pairs => self.action = None,
@@ -184,7 +257,13 @@ impl Episode {
     fn finish_action(&mut self, stage: &Stage, reached: Option<Node>) -> Option<()> {
         let action = self.action.take()?;
         let face = match reached {
-            Some(reached) => Some(stage.quotient.mdp.targets(action).position(|face| face == reached)? as u32),
+            Some(reached) => Some(
+                stage
+                    .quotient
+                    .mdp
+                    .targets(action)
+                    .position(|face| face == reached)? as u32,
+            ),
             None => None,
         };
         if let (Rolls::Macros, Some(die)) = (stage.rolls, stage.dice[action]) {
@@ -204,7 +283,11 @@ impl Episode {
         } else if self.rng.random::<f64>() < WANDERING {
             Verdict::Play(self.any_internal(stage, node))
         } else {
-            let end = if self.trace.role == Role::Explore { hopeful } else { sure };
+            let end = if self.trace.role == Role::Explore {
+                hopeful
+            } else {
+                sure
+            };
             Verdict::Play(recurrent.best_choice(node, end))
         })
     }

@@ -40,12 +40,20 @@ impl Expansion {
         world.is_full() || self.reached.len() as u64 > world.spec.max_states
     }
 
+    pub(super) fn unasked(&self) -> usize {
+        self.unasked.len()
+    }
+
     pub(super) fn take(&mut self, most: usize) -> Vec<StateRef> {
         self.unasked.drain(..most.min(self.unasked.len())).collect()
     }
 
     pub(super) fn ask_again(&mut self, states: &[StateRef]) {
-        self.unasked.extend(states.iter().filter(|state| self.waiting.contains_key(state)));
+        self.unasked.extend(
+            states
+                .iter()
+                .filter(|state| self.waiting.contains_key(state)),
+        );
     }
 
     /// Takes back every request, as when the job pauses.
@@ -53,7 +61,12 @@ impl Expansion {
         self.unasked = self.waiting.keys().copied().collect();
     }
 
-    pub(super) fn answer(&mut self, world: &mut World, state: StateRef, actions: &[Successors]) -> Result<(), JobError> {
+    pub(super) fn answer(
+        &mut self,
+        world: &mut World,
+        state: StateRef,
+        actions: &[Successors],
+    ) -> Result<(), JobError> {
         let Some(memories) = self.waiting.remove(&state) else {
             return Ok(());
         };
@@ -77,9 +90,17 @@ impl Expansion {
             world.graph.close(pair);
             self.listed.push(pair);
         }
-        let mut pending: Vec<Key> = memories.iter().map(|&memory| Key { state, memory }).collect();
+        let mut pending: Vec<Key> = memories
+            .iter()
+            .map(|&memory| Key { state, memory })
+            .collect();
         while let Some(key) = pending.pop().filter(|_| !self.overflows(world)) {
-            let World { objective, catalog, graph, .. } = world;
+            let World {
+                objective,
+                catalog,
+                graph,
+                ..
+            } = world;
             for action in objective.actions(catalog, key)? {
                 for edge in graph.edges(catalog.pair(key.state, action)) {
                     match objective.enter(catalog, key.memory, edge.target)? {

@@ -50,21 +50,34 @@ pub(super) struct Harvest {
 
 impl Harvest {
     pub(super) fn of_pairs(world: &World, pairs: &[PairId]) -> Self {
-        let pairs = pairs.iter().map(|&pair| (pair, world.graph.edges(pair).to_vec())).collect();
-        Self { pairs, ..Self::default() }
+        let pairs = pairs
+            .iter()
+            .map(|&pair| (pair, world.graph.edges(pair).to_vec()))
+            .collect();
+        Self {
+            pairs,
+            ..Self::default()
+        }
     }
 
     /// Repeats the changes to the graph. Grey box lists whole pairs, which are then closed.
     pub(super) fn replay_pairs(&self, world: &mut World) -> Result<(), JobError> {
         for (pair, edges) in &self.pairs {
             let fits = |edge: &Edge| edge.target.index() < world.catalog.len();
-            if pair.index() >= world.catalog.pair_count() || edges.is_empty() || !edges.iter().all(fits) {
-                return Err(JobError::Record("a record names a state that none describes".to_owned()));
+            if pair.index() >= world.catalog.pair_count()
+                || edges.is_empty()
+                || !edges.iter().all(fits)
+            {
+                return Err(JobError::Record(
+                    "a record names a state that none describes".to_owned(),
+                ));
             }
             for edge in edges {
                 let index = world.edge(*pair, edge.target, edge.reward)?;
                 let known = world.graph.edges(*pair)[index].count;
-                world.graph.count(*pair, index, edge.count.saturating_sub(known));
+                world
+                    .graph
+                    .count(*pair, index, edge.count.saturating_sub(known));
                 if *pair == PairId::RESET {
                     world.objective.labelling.note_initial(edge.target, true)?;
                 }
@@ -78,10 +91,21 @@ impl Harvest {
 }
 
 impl Learner {
-    pub(super) fn commit<'a>(&mut self, world: &mut World, traces: impl Iterator<Item = &'a Trace>) -> Result<Harvest, JobError> {
+    pub(super) fn commit<'a>(
+        &mut self,
+        world: &mut World,
+        traces: impl Iterator<Item = &'a Trace>,
+    ) -> Result<Harvest, JobError> {
         let mut outcomes = Outcomes::default();
         let mut touched = Vec::new();
-        let mut is_touched = vec![false; if self.frozen { 0 } else { world.catalog.pair_count() }];
+        let mut is_touched = vec![
+            false;
+            if self.frozen {
+                0
+            } else {
+                world.catalog.pair_count()
+            }
+        ];
         for trace in traces {
             outcomes.all.add(trace.ending);
             if self.plan.counts_explorers || trace.role == Role::Exploit {
@@ -113,8 +137,16 @@ impl Learner {
                 outcomes.cut_rolls += u64::from(face.is_none());
             }
         }
-        let tallies = self.dice.rolled().iter().map(|&die| (die, self.dice.tally(die).clone()));
-        Ok(Harvest { tallies: tallies.collect(), outcomes, ..Harvest::of_pairs(world, &touched) })
+        let tallies = self
+            .dice
+            .rolled()
+            .iter()
+            .map(|&die| (die, self.dice.tally(die).clone()));
+        Ok(Harvest {
+            tallies: tallies.collect(),
+            outcomes,
+            ..Harvest::of_pairs(world, &touched)
+        })
     }
 
     /// Has the same effect as the commit that gave `harvest`.
@@ -125,7 +157,9 @@ impl Learner {
         }
         for (die, tally) in harvest.tallies {
             if !self.dice.fits(die, &tally) {
-                return Err(JobError::Record("a record counts a coin that the job lacks".to_owned()));
+                return Err(JobError::Record(
+                    "a record counts a coin that the job lacks".to_owned(),
+                ));
             }
             self.dice.set_tally(die, tally);
         }

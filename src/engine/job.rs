@@ -106,14 +106,11 @@ impl Job {
 
     /// Registers a state, or checks it against what was said of it before.
     pub(crate) fn describe(&mut self, state: &StateInfo) -> Result<StateRef, JobError> {
-        if let Some(label) = state.labels.iter().find(|&&label| label as usize >= self.label_count) {
-            return Err(JobError::Simulator(format!(
-                "state {} has label number {label}, but the simulator declared {} labels, numbered from 0",
-                state.display_name(),
-                self.label_count
-            )));
-        }
-        self.world.catalog.describe(state).map_err(JobError::Simulator)
+        state.check(self.label_count).map_err(JobError::Simulator)?;
+        self.world
+            .catalog
+            .describe(state)
+            .map_err(JobError::Simulator)
     }
 
     /// Changes, only within `advance`, when a job past its state limit forgets states. Drivers must
@@ -129,12 +126,21 @@ impl Job {
     /// Grey box: up to `most` states whose successors are wanted. Each is handed out once.
     pub(crate) fn next_expansions(&mut self, most: usize) -> Vec<StateRef> {
         let most = if self.is_running() { most } else { 0 };
-        self.expansion.as_mut().map(|expansion| expansion.take(most)).unwrap_or_default()
+        self.expansion
+            .as_mut()
+            .map(|expansion| expansion.take(most))
+            .unwrap_or_default()
     }
 
     /// For each action of `state`, its successors and their rewards at [`Job::reward_index`].
-    pub(crate) fn expanded(&mut self, state: StateRef, actions: &[Successors]) -> Result<(), JobError> {
-        self.expansion.as_mut().map_or(Ok(()), |expansion| expansion.answer(&mut self.world, state, actions))
+    pub(crate) fn expanded(
+        &mut self,
+        state: StateRef,
+        actions: &[Successors],
+    ) -> Result<(), JobError> {
+        self.expansion.as_mut().map_or(Ok(()), |expansion| {
+            expansion.answer(&mut self.world, state, actions)
+        })
     }
 
     /// Takes back expansions that a lost worker owed.
@@ -150,14 +156,24 @@ impl Job {
         let learner = self.learner.as_ref()?;
         self.round.start(|trace, position| {
             let index = learner.episodes + position;
-            Episode::begin(trace, self.world.spec.seed, index, &learner.plan, &learner.stages)
+            Episode::begin(
+                trace,
+                self.world.spec.seed,
+                index,
+                &learner.plan,
+                &learner.stages,
+            )
         })
     }
 
     /// The index of the action to play next, or `None` when the ticket is spent. So are tickets
     /// from before a stop or a swap, so late replies do no harm.
     #[inline]
-    pub(crate) fn observe(&mut self, ticket: Ticket, seen: Observation) -> Result<Option<u32>, JobError> {
+    pub(crate) fn observe(
+        &mut self,
+        ticket: Ticket,
+        seen: Observation,
+    ) -> Result<Option<u32>, JobError> {
         let (Some(episode), Some(learner)) = (self.round.episode(ticket), &mut self.learner) else {
             return Ok(None);
         };
@@ -168,9 +184,22 @@ impl Job {
         Ok(action)
     }
 
-    /// Takes back a lost worker's episode. It runs again from its seed.
-    pub(crate) fn abandon_episode(&mut self, ticket: Ticket) {
-        self.round.abandon(ticket);
+    /// Takes back a lost worker's episode. It runs again from its seed. Returns how often it has
+    /// been lost.
+    pub(crate) fn abandon_episode(&mut self, ticket: Ticket) -> u32 {
+        self.round.abandon(ticket)
+    }
+
+    /// Whether the ticket's episode still counts. If not, its states must not be described.
+    #[inline]
+    pub(crate) fn wants(&mut self, ticket: Ticket) -> bool {
+        self.round.episode(ticket).is_some()
+    }
+
+    /// How many episodes and expansions are ready to be handed out.
+    pub(crate) fn work_waiting(&self) -> usize {
+        let expansions = self.expansion.as_ref().filter(|_| self.is_running());
+        self.round.waiting() + expansions.map_or(0, Expansion::unasked)
     }
 
     /// Cheap, unless it returns a checkpoint: then it has solved the model, which may take long.
@@ -178,15 +207,22 @@ impl Job {
         let event = match (&mut self.learner, &self.expansion) {
             _ if self.update.status != Status::Running => return Ok(None),
             (None, Some(expansion)) if expansion.overflows(&self.world) => {
-                return Ok(Some(self.end(Status::Exhausted, format!("{TOO_MANY_STATES}; --knowledge black needs no list of states"))));
+                return Ok(Some(self.end(
+                    Status::Exhausted,
+                    format!("{TOO_MANY_STATES}; --knowledge black needs no list of states"),
+                )));
             }
             (None, Some(expansion)) if !expansion.is_complete() => return Ok(None),
             (None, expansion) => {
-                let listed = expansion.as_ref().map_or(&[][..], |expansion| &expansion.listed);
-                Event::Began { listed: Harvest::of_pairs(&self.world, listed), menu: self.parts.menu.clone() }
+                let listed = expansion
+                    .as_ref()
+                    .map_or(&[][..], |expansion| &expansion.listed);
+                Event::Began(Harvest::of_pairs(&self.world, listed))
             }
             (Some(_), _) if !self.round.is_complete() => return Ok(None),
-            (Some(learner), _) => Event::Round(learner.commit(&mut self.world, self.round.traces())?),
+            (Some(learner), _) => {
+                Event::Round(learner.commit(&mut self.world, self.round.traces())?)
+            }
         };
         let states = self.new_states();
         match &event {
@@ -205,7 +241,9 @@ impl Job {
 
     fn conclude(&mut self, outcomes: &Outcomes) -> Result<(), JobError> {
         let Some(learner) = &mut self.learner else {
-            return Err(JobError::Record("a round comes before the job's beginning".to_owned()));
+            return Err(JobError::Record(
+                "a round comes before the job's beginning".to_owned(),
+            ));
         };
         if learner.frozen {
             self.world.catalog.truncate(self.recorded_states);
@@ -223,7 +261,11 @@ impl Job {
     fn open_round(&mut self) {
         if let Some(learner) = &self.learner {
             self.progress.judge(&self.world, learner, &mut self.update);
-            self.round.restart(if self.is_running() { learner.plan.size as usize } else { 0 });
+            self.round.restart(if self.is_running() {
+                learner.plan.size as usize
+            } else {
+                0
+            });
         }
     }
 }

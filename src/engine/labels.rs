@@ -36,7 +36,11 @@ impl Labelling {
             None => {
                 let mut known = info.labels.clone();
                 let built_in = ["init", "deadlock"].map(str::to_owned);
-                known.extend(built_in.into_iter().filter(|name| !info.labels.contains(name)));
+                known.extend(
+                    built_in
+                        .into_iter()
+                        .filter(|name| !info.labels.contains(name)),
+                );
                 Err(JobError::Request(format!(
                     "the simulator has no label \"{name}\"; it has {}",
                     listed(&known)
@@ -44,17 +48,21 @@ impl Labelling {
             }
         };
         let sources = read.iter().map(source).collect::<Result<_, _>>()?;
-        Ok(Self { sources, initial: FxHashSet::default() })
+        Ok(Self {
+            sources,
+            initial: FxHashSet::default(),
+        })
     }
 
     /// Bit `i` says whether the `i`-th label read holds.
     pub(super) fn mask(&self, catalog: &Catalog, state: StateRef) -> u64 {
         self.sources.iter().rev().fold(0, |mask, source| {
-            mask << 1 | u64::from(match source {
-                Source::Simulator(label) => catalog.labels(state).binary_search(label).is_ok(),
-                Source::Init => self.initial.contains(&state),
-                Source::Deadlock => catalog.actions(state).is_empty(),
-            })
+            mask << 1
+                | u64::from(match source {
+                    Source::Simulator(label) => catalog.labels(state).binary_search(label).is_ok(),
+                    Source::Init => self.initial.contains(&state),
+                    Source::Deadlock => catalog.actions(state).is_empty(),
+                })
         })
     }
 
@@ -75,7 +83,11 @@ impl Labelling {
 
 pub(super) fn listed(names: &[String]) -> String {
     const SHOWN: usize = 50;
-    let shown: Vec<_> = names.iter().take(SHOWN).map(|name| format!("\"{name}\"")).collect();
+    let shown: Vec<_> = names
+        .iter()
+        .take(SHOWN)
+        .map(|name| format!("\"{name}\""))
+        .collect();
     match names.len().saturating_sub(SHOWN) {
         0 => shown.join(", "),
         more => format!("{} and {more} more", shown.join(", ")),

@@ -53,7 +53,10 @@ impl Learner {
             stages: Stages::default(),
             certificates: vec![Box::new(IntervalModel)],
             bounds: world.objective.value_range(world.reward_range()),
-            plan: Plan { width: spec.epsilon, ..Plan::default() },
+            plan: Plan {
+                width: spec.epsilon,
+                ..Plan::default()
+            },
             watch: Watch::default(),
             episodes: 0,
             steps: 0,
@@ -70,41 +73,74 @@ impl Learner {
     /// In grey box the graph must be complete.
     pub(super) fn new(world: &mut World, estimator: Arc<dyn Estimator>) -> Result<Self, JobError> {
         let mut learner = Self::blank(world, estimator)?;
-        if world.is_black() { learner.open_black(world)? } else { learner.open_grey(world)? }
+        if world.is_black() {
+            learner.open_black(world)?
+        } else {
+            learner.open_grey(world)?
+        }
         learner.conclude(world, &Outcomes::default())?;
         Ok(learner)
     }
 
     /// Solving may take about as long as the round's sampling did.
     pub(super) fn effort(&self, steps: u64) -> Effort {
-        Effort { tolerance: 1e-5 * self.plan.width.min(1.0), updates: (1 << 16) + 4 * steps as usize }
+        Effort {
+            tolerance: 1e-5 * self.plan.width.min(1.0),
+            updates: (1 << 16) + 4 * steps as usize,
+        }
     }
 
     /// Draws all conclusions from a round that was committed.
-    pub(super) fn conclude(&mut self, world: &mut World, outcomes: &Outcomes) -> Result<(), JobError> {
+    pub(super) fn conclude(
+        &mut self,
+        world: &mut World,
+        outcomes: &Outcomes,
+    ) -> Result<(), JobError> {
         self.episodes += outcomes.all.episodes;
         self.steps += outcomes.steps;
         self.recent_episodes = RECALL * self.recent_episodes + outcomes.counted.episodes as f64;
         self.recent_successes = RECALL * self.recent_successes + outcomes.counted.successes as f64;
         let (effort, afresh) = (self.effort(outcomes.steps), world.spec.one_look);
-        let effort = if afresh { Effort { updates: 1 << 24, ..effort } } else { effort };
+        let effort = if afresh {
+            Effort {
+                updates: 1 << 24,
+                ..effort
+            }
+        } else {
+            effort
+        };
         if !self.frozen {
             self.estimate_dice(world)?;
             if world.is_black() {
                 self.grow_plain_stage(world)?;
             }
-            self.stages.iter_mut().for_each(|stage| stage.update(&self.dice, &self.pair_dice, afresh, effort));
+            self.stages
+                .iter_mut()
+                .for_each(|stage| stage.update(&self.dice, &self.pair_dice, afresh, effort));
         }
-        let evidence = Evidence { stages: &self.stages, dice: &self.dice, effort };
-        let start = if afresh { self.stages.leading().range } else { self.bounds };
-        let found = self.certificates.iter_mut().map(|certificate| certificate.conclude(&evidence, outcomes));
+        let evidence = Evidence {
+            stages: &self.stages,
+            dice: &self.dice,
+            effort,
+        };
+        let start = if afresh {
+            self.stages.leading().range
+        } else {
+            self.bounds
+        };
+        let found = self
+            .certificates
+            .iter_mut()
+            .map(|certificate| certificate.conclude(&evidence, outcomes));
         let bounds = found.fold(start, Interval::intersect);
         if bounds.lower > bounds.upper {
             return Err(contradiction(world, "the bounds crossed"));
         }
         self.bounds = bounds;
         if !self.frozen && self.review_stage(world, outcomes)? {
-            self.stages.iter_mut().for_each(|stage| stage.update(&self.dice, &self.pair_dice, afresh, effort));
+            self.stages
+                .iter_mut()
+                .for_each(|stage| stage.update(&self.dice, &self.pair_dice, afresh, effort));
         }
         self.plan_round(world, effort);
         Ok(())
@@ -131,7 +167,9 @@ impl Learner {
     }
 
     fn grow_plain_stage(&mut self, world: &mut World) -> Result<(), JobError> {
-        if std::mem::replace(&mut self.built_at_revision, world.graph.revision()) != world.graph.revision() {
+        if std::mem::replace(&mut self.built_at_revision, world.graph.revision())
+            != world.graph.revision()
+        {
             let mut stage = plain_stage(world)?;
             stage.use_pair_dice(&self.pair_dice);
             if let Some(earlier) = &self.stages.plain {
@@ -144,14 +182,28 @@ impl Learner {
 
     /// Whether the model has outgrown the job's limit.
     pub(super) fn overflows(&self, world: &World) -> bool {
-        world.is_full() || self.stages.plain.as_ref().is_some_and(|stage| stage.product.overflowed)
+        world.is_full()
+            || self
+                .stages
+                .plain
+                .as_ref()
+                .is_some_and(|stage| stage.product.overflowed)
     }
 
     /// The intervals so far stay, so the new estimator's shares come on top. An error changes
     /// nothing. `menu` is the size of the fixed set that the estimator comes from, if it does.
-    pub(super) fn swap_estimator(&mut self, estimator: Arc<dyn Estimator>, menu: Option<usize>) -> Result<(), JobError> {
-        if !self.ledger.surcharge(&format!("swap to {}", estimator.id()), self.dice.total_share()) {
-            return Err(JobError::Request("another swap would raise the job's delta to 1; start a new job instead".to_owned()));
+    pub(super) fn swap_estimator(
+        &mut self,
+        estimator: Arc<dyn Estimator>,
+        menu: Option<usize>,
+    ) -> Result<(), JobError> {
+        if !self.ledger.surcharge(
+            &format!("swap to {}", estimator.id()),
+            self.dice.total_share(),
+        ) {
+            return Err(JobError::Request(
+                "another swap would raise the job's delta to 1; start a new job instead".to_owned(),
+            ));
         }
         self.dice.change_estimator(menu);
         self.estimator = estimator;
@@ -160,7 +212,11 @@ impl Learner {
 }
 
 fn contradiction(world: &World, symptom: &str) -> JobError {
-    let p_min = if world.p_min().is_some() { "p_min is too high, or " } else { "" };
+    let p_min = if world.p_min().is_some() {
+        "p_min is too high, or "
+    } else {
+        ""
+    };
     JobError::Simulator(format!(
         "{symptom}, so earlier bounds may be wrong; either {p_min}the simulator depends on more \
          than its state (try `oddsmith doctor`), or the chance delta has struck"

@@ -6,7 +6,7 @@ use super::objective::Objective;
 use super::pair_dice::PairDice;
 use super::stages::plain_stage;
 use super::world::World;
-use super::{JobError, JobSpec, Knowledge, Parts, Report, Status, Update};
+use super::{JobError, JobSpec, Knowledge, Parts, Status, Update};
 use crate::model::{PairId, SimulatorInfo, StateInfo};
 use crate::solve::Effort;
 use crate::stats::{Faces, Tally, Validity, open_ended_fraction};
@@ -31,8 +31,20 @@ pub(crate) struct LogEstimate {
 
 /// Only reductions that keep each pair's own coins apply: a log holds no macro-steps, and piecing
 /// them together afterwards would be biased.
-pub(crate) fn estimate_from_log(log: &LogEstimate, spec: &JobSpec, parts: Parts) -> Result<(Update, Report), JobError> {
+pub(crate) fn estimate_from_log(
+    log: &LogEstimate,
+    spec: &JobSpec,
+    parts: Parts,
+) -> Result<Update, JobError> {
     spec.validate()?;
+    if matches!(
+        spec.parsed_property()?.measure,
+        crate::property::Measure::Reward { .. }
+    ) {
+        return Err(JobError::Request(
+            "a log holds no rewards; ask for a probability".to_owned(),
+        ));
+    }
     if parts.estimator.validity() == Validity::OneSampleSize && !spec.one_look {
         return Err(JobError::Request(format!(
             "{} holds only at a number of samples fixed beforehand; use the default estimator, or \
@@ -40,31 +52,61 @@ pub(crate) fn estimate_from_log(log: &LogEstimate, spec: &JobSpec, parts: Parts)
             parts.estimator.id()
         )));
     }
-    let all_declared = log.states.iter().flat_map(|(_, pairs)| pairs).all(|pair| pair.declared);
-    let knowledge = if all_declared { Knowledge::Grey } else { Knowledge::Black };
+    let all_declared = log
+        .states
+        .iter()
+        .flat_map(|(_, pairs)| pairs)
+        .all(|pair| pair.declared);
+    let knowledge = if all_declared {
+        Knowledge::Grey
+    } else {
+        Knowledge::Black
+    };
     let objective = Objective::new(spec, &log.info, parts.objective.clone())?;
     let mut world = World::new(spec.clone(), knowledge, objective)?;
     let logged = read_graph(log, &mut world)?;
 
     let mut learner = Learner::blank(&world, parts.estimator.clone())?;
-    let counts = |world: &World, pair| world.graph.edges(pair).iter().map(|edge| edge.count).collect::<Vec<_>>();
+    let counts = |world: &World, pair| {
+        world
+            .graph
+            .edges(pair)
+            .iter()
+            .map(|edge| edge.count)
+            .collect::<Vec<_>>()
+    };
     if all_declared {
         let mut stage = plain_stage(&mut world)?;
         let account = learner.account(spec, "coins", 1.0);
         learner.deal_dice(spec, &mut stage, account);
     } else {
-        let supports = world.p_min().map(|_| learner.account(spec, "support tests", 0.3));
-        learner.pair_dice = PairDice::discovering(learner.account(spec, "coins of pairs", 1.0), supports);
+        let supports = world
+            .p_min()
+            .map(|_| learner.account(spec, "support tests", 0.3));
+        learner.pair_dice =
+            PairDice::discovering(learner.account(spec, "coins of pairs", 1.0), supports);
         // In whatever order the pairs first showed, none would have got less than the last.
         let fraction = open_ended_fraction(logged.len() as u64);
         for &pair in &logged {
-            let known = world.graph.is_closed(pair).then(|| world.graph.edges(pair).len());
-            learner.pair_dice.discover(&world, &mut learner.dice, pair, known.map_or(Faces::Logged, Faces::Known), fraction);
+            let known = world
+                .graph
+                .is_closed(pair)
+                .then(|| world.graph.edges(pair).len());
+            learner.pair_dice.discover(
+                &world,
+                &mut learner.dice,
+                pair,
+                known.map_or(Faces::Logged, Faces::Known),
+                fraction,
+            );
         }
     }
     for &pair in &logged {
         if let Some(die) = learner.pair_dice.get(pair) {
-            learner.dice.set_tally(die, Tally::of_log(&counts(&world, pair), world.graph.is_closed(pair)));
+            learner.dice.set_tally(
+                die,
+                Tally::of_log(&counts(&world, pair), world.graph.is_closed(pair)),
+            );
         }
     }
     learner.estimate_dice(&mut world)?;
@@ -73,11 +115,12 @@ pub(crate) fn estimate_from_log(log: &LogEstimate, spec: &JobSpec, parts: Parts)
     stage.update(&learner.dice, &learner.pair_dice, true, Effort::THOROUGH);
     learner.bounds = stage.bounds();
     if learner.bounds.lower > learner.bounds.upper {
-        return Err(JobError::Simulator("the bounds crossed; check p_min and the declared successors".to_owned()));
+        return Err(JobError::Simulator(
+            "the bounds crossed; check p_min and the declared successors".to_owned(),
+        ));
     }
     learner.stages.plain = Some(stage);
     learner.steps = logged.iter().flat_map(|&pair| counts(&world, pair)).sum();
-    learner.plan_round(&world, learner.effort(0));
 
     let mut update = Update::before_start(spec, &parts);
     Progress::default().judge(&world, &learner, &mut update);
@@ -86,16 +129,25 @@ pub(crate) fn estimate_from_log(log: &LogEstimate, spec: &JobSpec, parts: Parts)
         update.message = "the log has too few rows for epsilon".to_owned();
     }
     (update.sequence, update.episodes_left) = (1, None);
-    Ok((update, learner.report(&world)))
+    Ok(update)
 }
 
 /// Returns the pairs that have rows.
 fn read_graph(log: &LogEstimate, world: &mut World) -> Result<Vec<PairId>, JobError> {
-    let described = log.states.iter().map(|(state, _)| world.catalog.describe(state));
-    let states = described.collect::<Result<Vec<_>, _>>().map_err(JobError::Simulator)?;
+    let described = log.states.iter().map(|(state, _)| {
+        state
+            .check(log.info.labels.len())
+            .and_then(|()| world.catalog.describe(state))
+    });
+    let states = described
+        .collect::<Result<Vec<_>, _>>()
+        .map_err(JobError::Simulator)?;
     world.edge(PairId::RESET, states[log.initial], 0.0)?;
     world.graph.close(PairId::RESET);
-    world.objective.labelling.note_initial(states[log.initial], true)?;
+    world
+        .objective
+        .labelling
+        .note_initial(states[log.initial], true)?;
     let mut logged = Vec::new();
     for (&state, (_, pairs)) in states.iter().zip(&log.states) {
         for (action, rows) in pairs.iter().enumerate() {

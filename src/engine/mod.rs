@@ -37,7 +37,7 @@ mod world;
 pub(crate) use error::JobError;
 pub(crate) use expansion::Successors;
 pub(crate) use job::{Checkpoint, Job, Observation, Parts, Stop};
-pub(crate) use learnt::LearntModel;
+pub(crate) use learnt::{LearntModel, LearntState};
 pub(crate) use log::{LogEstimate, LoggedPair, estimate_from_log};
 pub(crate) use report::{Explanation, Report};
 pub(crate) use round::Ticket;

@@ -9,7 +9,9 @@ use super::labels::Labelling;
 use super::rules::Rules;
 use super::{JobError, JobSpec};
 use crate::model::{Acceptance, Catalog, Interval, Node, SimulatorInfo, StateRef, TOP, ZERO};
-use crate::property::{Accumulation, Direction, Formula, Measure, Monitor, Path, Progress, Property, Until};
+use crate::property::{
+    Accumulation, Direction, Formula, Measure, Monitor, Path, Progress, Property, Until,
+};
 
 /// A state, and the number of the monitor's memory after reading it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -19,7 +21,10 @@ pub(super) struct Key {
 }
 
 impl Key {
-    pub(super) const START: Self = Self { state: StateRef::START, memory: 0 };
+    pub(super) const START: Self = Self {
+        state: StateRef::START,
+        memory: 0,
+    };
 }
 
 /// Where a run stands after entering a state.
@@ -67,20 +72,31 @@ pub(super) struct Objective {
 }
 
 impl Objective {
-    pub(super) fn new(spec: &JobSpec, info: &SimulatorInfo, plugin: Option<Arc<dyn Monitor>>) -> Result<Self, JobError> {
+    pub(super) fn new(
+        spec: &JobSpec,
+        info: &SimulatorInfo,
+        plugin: Option<Arc<dyn Monitor>>,
+    ) -> Result<Self, JobError> {
         let property = spec.parsed_property()?;
         let never = |within| Arc::new(Until::eventually(Formula::Constant(false), within));
+        let plugin = plugin.ok_or_else(|| {
+            JobError::Request("the property's objective plugin is not loaded".to_owned())
+        });
         let mut counted = None;
         let (kind, monitor): (_, Arc<dyn Monitor>) = match property.measure.clone() {
-            Measure::Probability(path) => (Kind::Probability, match path {
-                Path::Until { hold, goal, within } => Arc::new(Until::new(hold, goal, within)),
-                Path::Always { hold, within } => Arc::new(Until::always(hold, within)),
-                Path::Plugin { name, .. } => plugin.ok_or_else(|| {
-                    JobError::Request(format!("there is no objective plugin named {name}"))
-                })?,
-            }),
+            Measure::Probability(path) => (
+                Kind::Probability,
+                match path {
+                    Path::Until { hold, goal, within } => Arc::new(Until::new(hold, goal, within)),
+                    Path::Always { hold, within } => Arc::new(Until::always(hold, within)),
+                    Path::Plugin(_) => plugin?,
+                },
+            ),
             Measure::Reward { accumulation, .. } => match accumulation {
-                Accumulation::UntilGoal(goal) => (Kind::UntilGoal, Arc::new(Until::eventually(goal, None))),
+                Accumulation::UntilGoal(goal) => {
+                    (Kind::UntilGoal, Arc::new(Until::eventually(goal, None)))
+                }
+                Accumulation::UntilAccepted(_) => (Kind::UntilGoal, plugin?),
                 Accumulation::Steps(steps) => (Kind::Steps(steps), never(Some(steps))),
                 Accumulation::Discounted(factor) => (Kind::Discounted(factor), never(None)),
                 Accumulation::LongRun => (Kind::LongRun, never(None)),
@@ -93,17 +109,24 @@ impl Objective {
         let minimise = property.direction == Some(Direction::Min);
         let complemented = minimise && kind == Kind::Probability;
         let acceptance = monitor.acceptance();
+        if kind == Kind::UntilGoal && acceptance != Acceptance::Constant(false) {
+            return Err(JobError::Request("rewards add up until an objective accepts, so it must not accept infinite runs; ask for its probability instead".to_owned()));
+        }
         let read = counted.as_ref().map_or(monitor.labels(), Monitor::labels);
         Ok(Self {
             kind,
             complemented,
             maximise: !minimise || complemented,
-            acceptance: if complemented { acceptance.negated() } else { acceptance },
+            acceptance: if complemented {
+                acceptance.negated()
+            } else {
+                acceptance
+            },
             reward_index: reward_index(&property, info)?,
             labelling: Labelling::new(read, info)?,
             rules: Rules::new(spec.strategy.as_deref().unwrap_or_default())?,
-            memories: vec![(monitor.start(), None)],
-            memory_ids: [(monitor.start(), 0)].into_iter().collect(),
+            memories: vec![(0, None)],
+            memory_ids: [(0, 0)].into_iter().collect(),
             moves: FxHashMap::default(),
             first_moves: Vec::new(),
             property,
@@ -130,7 +153,12 @@ impl Objective {
     }
 
     #[inline]
-    pub(super) fn enter(&mut self, catalog: &Catalog, memory: u32, state: StateRef) -> Result<Entry, JobError> {
+    pub(super) fn enter(
+        &mut self,
+        catalog: &Catalog,
+        memory: u32,
+        state: StateRef,
+    ) -> Result<Entry, JobError> {
         let found = match self.first_moves.get(state.index()) {
             Some(&Some(found)) if memory == 0 => found,
             _ => self.find_move(catalog, memory, state)?,
@@ -141,8 +169,17 @@ impl Objective {
         })
     }
 
-    fn find_move(&mut self, catalog: &Catalog, memory: u32, state: StateRef) -> Result<Move, JobError> {
-        let reading = (memory, self.labelling.mask(catalog, state), catalog.actions(state).is_empty());
+    fn find_move(
+        &mut self,
+        catalog: &Catalog,
+        memory: u32,
+        state: StateRef,
+    ) -> Result<Move, JobError> {
+        let reading = (
+            memory,
+            self.labelling.mask(catalog, state),
+            catalog.actions(state).is_empty(),
+        );
         let found = match self.moves.get(&reading) {
             Some(&found) => found,
             None => {
@@ -158,8 +195,14 @@ impl Objective {
         Ok(found)
     }
 
-    fn ask_monitor(&mut self, (memory, labels, absorbs): (u32, u64, bool)) -> Result<Move, JobError> {
-        let accepted = match self.monitor.step(self.memories[memory as usize].0, labels)? {
+    fn ask_monitor(
+        &mut self,
+        (memory, labels, absorbs): (u32, u64, bool),
+    ) -> Result<Move, JobError> {
+        let accepted = match self
+            .monitor
+            .step(self.memories[memory as usize].0, labels)?
+        {
             Progress::Accept => true,
             Progress::Reject => false,
             Progress::Continue { memory, .. } if absorbs => match &self.counted {
@@ -201,7 +244,11 @@ impl Objective {
                 Measure::TimeShare(_) => "S",
             };
             let (name, count) = (catalog.name(key.state), actions.len());
-            let no_rule = if self.rules.is_empty() { "" } else { " and no rule in the strategy" };
+            let no_rule = if self.rules.is_empty() {
+                ""
+            } else {
+                " and no rule in the strategy"
+            };
             return Err(JobError::Request(format!(
                 "{operator}=? needs a model without choices, but state {name} has {count} \
                  actions{no_rule}; ask for {operator}max or {operator}min"
@@ -228,12 +275,19 @@ impl Objective {
             Kind::Discounted(factor) => (1.0 + 1e-15) / (1.0 - factor),
             Kind::LongRun => 1.0,
         };
-        Interval::new(rewards.lower.min(0.0) * steps, rewards.upper.max(0.0) * steps)
+        Interval::new(
+            rewards.lower.min(0.0) * steps,
+            rewards.upper.max(0.0) * steps,
+        )
     }
 
     /// Turns bounds on the value computed into bounds on the value sought.
     pub(super) fn outward(&self, bounds: Interval) -> Interval {
-        if self.complemented { bounds.complement() } else { bounds }
+        if self.complemented {
+            bounds.complement()
+        } else {
+            bounds
+        }
     }
 }
 

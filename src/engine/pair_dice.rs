@@ -18,7 +18,10 @@ pub(super) struct PairDice {
 
 impl PairDice {
     pub(super) fn discovering(coins: Account, supports: Option<Account>) -> Self {
-        Self { accounts: Some((coins, supports)), ..Self::default() }
+        Self {
+            accounts: Some((coins, supports)),
+            ..Self::default()
+        }
     }
 
     #[inline]
@@ -34,26 +37,50 @@ impl PairDice {
     }
 
     pub(super) fn pair_of(&self, die: DieId) -> Option<PairId> {
-        self.dice.iter().position(|&other| other == Some(die)).map(PairId::at)
+        self.dice
+            .iter()
+            .position(|&other| other == Some(die))
+            .map(PairId::at)
     }
 
     /// Call it before a pair's roll is counted. In black box a pair gets its shares at its first
     /// roll, by the order of discovery, which that roll's outcome cannot affect.
     #[inline]
-    pub(super) fn get_or_discover(&mut self, world: &World, dice: &mut Dice, pair: PairId) -> Option<DieId> {
+    pub(super) fn get_or_discover(
+        &mut self,
+        world: &World,
+        dice: &mut Dice,
+        pair: PairId,
+    ) -> Option<DieId> {
         if self.get(pair).is_none() && self.accounts.is_some() {
-            self.discover(world, dice, pair, Faces::Discovered, open_ended_fraction(self.discovered));
+            self.discover(
+                world,
+                dice,
+                pair,
+                Faces::Discovered,
+                open_ended_fraction(self.discovered),
+            );
         }
         self.get(pair)
     }
 
-    pub(super) fn discover(&mut self, world: &World, dice: &mut Dice, pair: PairId, faces: Faces, fraction: f64) {
+    pub(super) fn discover(
+        &mut self,
+        world: &World,
+        dice: &mut Dice,
+        pair: PairId,
+        faces: Faces,
+        fraction: f64,
+    ) {
         let Some((coins, supports)) = &mut self.accounts else {
             return;
         };
         let die = dice.add(coins.draw(fraction), faces, 0, world.p_min().unwrap_or(0.0));
         if let (Some(supports), Some(p_min)) = (supports, world.p_min()) {
-            self.open.insert(die, (pair, samples_to_confirm(p_min, supports.draw(fraction))));
+            self.open.insert(
+                die,
+                (pair, samples_to_confirm(p_min, supports.draw(fraction))),
+            );
         }
         self.discovered += 1;
         self.set(pair, die);

@@ -39,36 +39,76 @@ impl Learner {
     pub(super) fn plan_round(&mut self, world: &World, effort: Effort) {
         self.plan.width = self.final_width(world);
         if world.spec.sampling == Sampling::Guided {
-            let mut hopes = self.certificates.iter().find_map(|certificate| certificate.hopes());
+            let mut hopes = self
+                .certificates
+                .iter()
+                .find_map(|certificate| certificate.hopes());
             for stage in self.stages.reduced.iter_mut().chain(&mut self.stages.plain) {
                 steer(stage, hopes.take());
             }
         }
         let stage = self.stages.leading();
-        let flow_of = |weights| stage.guess.flow(stage.model(), &stage.components, weights, effort);
+        let flow_of = |weights| {
+            stage
+                .guess
+                .flow(stage.model(), &stage.components, weights, effort)
+        };
         let mut flow = flow_of(&stage.policy.explore);
         let (exploit_share, counts_explorers, below) = self.divide_episodes(world, &flow);
         if exploit_share > 0.0 {
             let exploited = flow_of(&stage.policy.exploit);
-            flow.iter_mut().zip(exploited).for_each(|(flow, other)| *flow += exploit_share * (other - *flow));
+            flow.iter_mut()
+                .zip(exploited)
+                .for_each(|(flow, other)| *flow += exploit_share * (other - *flow));
         }
         let width = self.plan.width;
-        let outlook = Outlook { episodes: self.episodes, estimate: self.estimate(), width, width_below: below * width, flow: &flow };
-        let evidence = Evidence { stages: &self.stages, dice: &self.dice, effort };
-        self.certificates.iter_mut().for_each(|certificate| certificate.prepare(&evidence, &outlook));
+        let outlook = Outlook {
+            estimate: self.estimate(),
+            width,
+            width_below: below * width,
+            flow: &flow,
+        };
+        let evidence = Evidence {
+            stages: &self.stages,
+            dice: &self.dice,
+            effort,
+        };
+        self.certificates
+            .iter_mut()
+            .for_each(|certificate| certificate.prepare(&evidence, &outlook));
         let size = self.round_size(world);
         let mean_length = self.steps / self.episodes.max(1);
-        let patience = (self.steps / size).min(64 * mean_length + (1 << 26) / size).max(LEAST_PATIENCE);
-        self.plan = Plan { size, width, patience, exploit_share, counts_explorers, flow };
+        let patience = (self.steps / size)
+            .min(64 * mean_length + (1 << 26) / size)
+            .max(LEAST_PATIENCE);
+        self.plan = Plan {
+            size,
+            width,
+            patience,
+            exploit_share,
+            counts_explorers,
+            flow,
+        };
     }
 
     fn final_width(&self, world: &World) -> f64 {
         let sought = world.objective.outward(self.bounds);
         let middle = 0.5 * (sought.lower + sought.upper);
-        let middle = if middle.is_finite() { middle } else { sought.lower.max(0.0) };
-        let width = world.spec.epsilon * if world.spec.relative { middle.abs().max(1e-300) } else { 1.0 };
+        let middle = if middle.is_finite() {
+            middle
+        } else {
+            sought.lower.max(0.0)
+        };
+        let width = world.spec.epsilon
+            * if world.spec.relative {
+                middle.abs().max(1e-300)
+            } else {
+                1.0
+            };
         let threshold = world.objective.property.threshold;
-        threshold.map_or(width, |threshold| width.max((middle - threshold.value).abs()))
+        threshold.map_or(width, |threshold| {
+            width.max((middle - threshold.value).abs())
+        })
     }
 
     /// The share of episodes that exploit, whether the others count as well, and the part of the
@@ -89,19 +129,27 @@ impl Learner {
         // Both sides shrink with the root of their episodes, from these sizes at one episode.
         let estimate = self.estimate();
         let below = 2.8 * (estimate * (1.0 - estimate)).sqrt();
-        let above = ((self.bounds.upper - estimate) * (self.episodes as f64).sqrt()).clamp(0.1 * below, 30.0 * below);
+        let above = ((self.bounds.upper - estimate) * (self.episodes as f64).sqrt())
+            .clamp(0.1 * below, 30.0 * below);
         let loss = |action: usize| {
             let best = stage.guess.values[stage.quotient.mdp.owner(action)];
             explored[action] * (best - stage.guess.quality(stage.model(), action)).max(0.0)
         };
-        let regret: f64 = (0..explored.len()).filter(|&action| explored[action] > 0.0).map(loss).sum();
-        let regret = crate::knob("REGRET", 1.0) * regret.min(stage.guess.values[START]);
+        let regret: f64 = (0..explored.len())
+            .filter(|&action| explored[action] > 0.0)
+            .map(loss)
+            .sum();
+        let regret = regret.min(stage.guess.values[START]);
         let mut best = (f64::INFINITY, (0.0, true, 0.5));
         for share in [0.02_f64, 0.1, 0.2, 0.35, 0.5, 0.7] {
             for together in [false, true] {
-                let (counted, lost) = if together { (1.0, regret * (1.0 - share)) } else { (share, 0.0) };
-                // Exploiting episodes roll many of the dice that explorers would.
-                let (below, above) = (below / counted.sqrt(), above / (1.0 - crate::knob("USELESS", 0.7) * share).sqrt());
+                let (counted, lost) = if together {
+                    (1.0, regret * (1.0 - share))
+                } else {
+                    (share, 0.0)
+                };
+                // Exploiting episodes roll some of the dice that explorers would.
+                let (below, above) = (below / counted.sqrt(), above / (1.0 - 0.7 * share).sqrt());
                 let root_of_episodes = (below + above) / (self.plan.width - lost).max(0.0);
                 if root_of_episodes < best.0 {
                     best = (root_of_episodes, (share, together, below / (below + above)));
@@ -116,20 +164,51 @@ impl Learner {
         let episodes = self.episodes as f64;
         let mean_length = (self.steps as f64 / episodes.max(1.0)).max(1.0);
         // A model that is rebuilt after each round should get enough steps to be worth that.
-        let rebuilt = self.stages.plain.as_ref().filter(|_| world.is_black()).map_or(0, |stage| stage.product.keys.len());
+        let rebuilt = self
+            .stages
+            .plain
+            .as_ref()
+            .filter(|_| world.is_black())
+            .map_or(0, |stage| stage.product.keys.len());
         let worthwhile = (rebuilt as f64 / mean_length).min(0.25 * episodes);
-        let grown = (GROWTH * episodes).max(worthwhile).min(MOST_EPISODES).min(MOST_STEPS / mean_length);
-        let looks = self.certificates.iter().filter_map(|certificate| certificate.episodes_to_look());
-        let allowed = spec.max_episodes.map(|most| most.saturating_sub(self.episodes));
-        looks.chain(allowed).fold((grown as u64).max(spec.lookahead.into()), u64::min).max(1)
+        let grown = (GROWTH * episodes)
+            .max(worthwhile)
+            .min(MOST_EPISODES)
+            .min(MOST_STEPS / mean_length);
+        let looks = self
+            .certificates
+            .iter()
+            .filter_map(|certificate| certificate.episodes_to_look());
+        let allowed = spec
+            .max_episodes
+            .map(|most| most.saturating_sub(self.episodes));
+        looks
+            .chain(allowed)
+            .fold((grown as u64).max(spec.lookahead.into()), u64::min)
+            .max(1)
     }
 }
 
 fn steer(stage: &mut Stage, hopes: Option<&[f64]>) {
-    let Stage { policy, quotient, odds, values, guess, .. } = stage;
-    let model = crate::solve::IntervalMdp { mdp: &quotient.mdp, odds };
+    let Stage {
+        policy,
+        quotient,
+        odds,
+        values,
+        guess,
+        ..
+    } = stage;
+    let model = crate::solve::IntervalMdp {
+        mdp: &quotient.mdp,
+        odds,
+    };
     let (hopeful, sure) = odds.hopeful_and_sure();
-    let hope = |action| hopes.map_or_else(|| model.quality(action, hopeful, values.end(hopeful)), |hopes| hopes[action]);
+    let hope = |action| {
+        hopes.map_or_else(
+            || model.quality(action, hopeful, values.end(hopeful)),
+            |hopes| hopes[action],
+        )
+    };
     // Rewards have no direct certificate: there exploiting serves the sure bound itself.
     let estimate = |action| match odds.rewards.is_empty() {
         true => guess.quality(model, action),

@@ -5,10 +5,6 @@ use rand::{Rng, RngExt};
 use crate::model::{Choice, Mdp, Node};
 use crate::solve::IntervalMdp;
 
-/// How far the exploring strategy moves towards the most hopeful actions in one round. Moving all
-/// the way would starve tied actions in turn.
-const PACE: f64 = 0.5;
-
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(super) enum Role {
     /// Plays what the hopeful bound rests on, in order to lower that hope.
@@ -22,20 +18,26 @@ pub(super) enum Role {
 pub(super) struct Policy {
     pub(super) explore: Vec<f64>,
     pub(super) exploit: Vec<f64>,
-    steered: bool,
 }
 
 impl Policy {
     pub(super) fn uniform(mdp: &Mdp) -> Self {
         let even = |action| 1.0 / mdp.choices(mdp.owner(action)).len() as f64;
         let explore: Vec<_> = (0..mdp.choice_count()).map(even).collect();
-        Self { exploit: explore.clone(), explore, steered: false }
+        Self {
+            exploit: explore.clone(),
+            explore,
+        }
     }
 
-    pub(super) fn steer(&mut self, model: IntervalMdp, hope: impl Fn(Choice) -> f64, estimate: impl Fn(Choice) -> f64) {
-        let pace = if std::mem::replace(&mut self.steered, true) { crate::knob("PACE", PACE) } else { 1.0 };
-        favour_best(&mut self.explore, model, pace, hope);
-        favour_best(&mut self.exploit, model, 1.0, estimate);
+    pub(super) fn steer(
+        &mut self,
+        model: IntervalMdp,
+        hope: impl Fn(Choice) -> f64,
+        estimate: impl Fn(Choice) -> f64,
+    ) {
+        favour_best(&mut self.explore, model, hope);
+        favour_best(&mut self.exploit, model, estimate);
     }
 
     #[inline]
@@ -45,7 +47,11 @@ impl Policy {
         if actions.len() == 1 {
             return last;
         }
-        let weights = if role == Role::Explore { &self.explore } else { &self.exploit };
+        let weights = if role == Role::Explore {
+            &self.explore
+        } else {
+            &self.exploit
+        };
         let mut left: f64 = rng.random();
         let drawn = actions.find(|&action| {
             left -= weights[action];
@@ -55,7 +61,7 @@ impl Policy {
     }
 }
 
-fn favour_best(weights: &mut [f64], model: IntervalMdp, pace: f64, quality: impl Fn(Choice) -> f64) {
+fn favour_best(weights: &mut [f64], model: IntervalMdp, quality: impl Fn(Choice) -> f64) {
     let mut qualities = Vec::new();
     for actions in model.mdp.live_nodes().map(|node| model.mdp.choices(node)) {
         if actions.len() == 1 {
@@ -63,11 +69,20 @@ fn favour_best(weights: &mut [f64], model: IntervalMdp, pace: f64, quality: impl
         }
         qualities.clear();
         qualities.extend(actions.clone().map(&quality));
-        let best = qualities.iter().fold(qualities[0], |best, &other| model.odds.better(best, other));
-        let ties = |quality: f64| quality == best || (quality - best).abs() < 1e-10 * best.abs().min(quality.abs());
-        let share = pace / qualities.iter().filter(|&&quality| ties(quality)).count().max(1) as f64;
+        let best = qualities
+            .iter()
+            .fold(qualities[0], |best, &other| model.odds.better(best, other));
+        let ties = |quality: f64| {
+            quality == best || (quality - best).abs() < 1e-10 * best.abs().min(quality.abs())
+        };
+        let share = 1.0
+            / qualities
+                .iter()
+                .filter(|&&quality| ties(quality))
+                .count()
+                .max(1) as f64;
         for (weight, &quality) in weights[actions].iter_mut().zip(&qualities) {
-            *weight = (1.0 - pace) * *weight + if ties(quality) { share } else { 0.0 };
+            *weight = if ties(quality) { share } else { 0.0 };
         }
     }
 }

@@ -36,7 +36,13 @@ pub(super) struct Product {
 
 impl Product {
     pub(super) fn build(world: &mut World, open_pairs: OpenPairs) -> Result<Self, JobError> {
-        let World { objective, catalog, graph, spec, .. } = world;
+        let World {
+            objective,
+            catalog,
+            graph,
+            spec,
+            ..
+        } = world;
         let mut product = Self {
             mdp: Mdp::new(),
             keys: vec![Key::START; START + 1],
@@ -62,10 +68,14 @@ impl Product {
                         Entry::Undecided(next) => product.intern(next, room),
                     });
                 }
-                product.mdp.push_choice(targets.drain(..).chain(open.then_some(UNKNOWN)));
+                product
+                    .mdp
+                    .push_choice(targets.drain(..).chain(open.then_some(UNKNOWN)));
                 product.moves.push((pair, action));
                 product.open.push(open);
-                product.free.push(graph.edges(pair).iter().all(|edge| edge.reward == 0.0));
+                product
+                    .free
+                    .push(graph.edges(pair).iter().all(|edge| edge.reward == 0.0));
             }
             product.colours.push(objective.colours(key));
             product.mdp.finish_node();
@@ -112,7 +122,10 @@ impl Product {
     pub(super) fn aim<'a>(&'a self, world: &'a World) -> Aim<'a> {
         let objective = &world.objective;
         match objective.kind {
-            Kind::Probability => Aim::Probability { acceptance: &objective.acceptance, colours: &self.colours },
+            Kind::Probability => Aim::Probability {
+                acceptance: &objective.acceptance,
+                colours: &self.colours,
+            },
             Kind::UntilGoal if objective.maximise => Aim::MostReward,
             Kind::UntilGoal => Aim::LeastReward { free: &self.free },
             Kind::Steps(_) | Kind::Discounted(_) => Aim::Timed,

@@ -31,37 +31,73 @@ impl Recurrent {
         let range = world.reward_range();
         for members in &classes.members {
             let nodes = mdp.node_count()..mdp.node_count() + members.len();
-            nodes.clone().zip(members).for_each(|(local, &node)| local_nodes[node] = local as u32);
+            nodes
+                .clone()
+                .zip(members)
+                .for_each(|(local, &node)| local_nodes[node] = local as u32);
             for &node in members {
-                for choice in product.mdp.choices(node).filter(|&choice| classes.internal[choice]) {
+                for choice in product
+                    .mdp
+                    .choices(node)
+                    .filter(|&choice| classes.internal[choice])
+                {
                     let pair = product.pair(choice);
                     mdp.push_choice(product.mdp.targets(choice).map(|t| local_nodes[t] as usize));
                     origins.push((choice, pair));
                     rewards.extend(world.graph.edges(pair).iter().map(|edge| {
-                        Interval::point(world.objective.earning(&world.catalog, edge.target, edge.reward))
+                        Interval::point(world.objective.earning(
+                            &world.catalog,
+                            edge.target,
+                            edge.reward,
+                        ))
                     }));
                 }
                 mdp.finish_node();
             }
             parts.push((nodes, range));
         }
-        let odds = Odds { rewards, maximise: world.objective.maximise, ..Odds::unknown(&mdp) };
-        Self { gain: Gain::new(mdp.node_count()), mdp, odds, local_nodes, origins, parts }
+        let odds = Odds {
+            rewards,
+            maximise: world.objective.maximise,
+            ..Odds::unknown(&mdp)
+        };
+        Self {
+            gain: Gain::new(mdp.node_count()),
+            mdp,
+            odds,
+            local_nodes,
+            origins,
+            parts,
+        }
     }
 
     /// The pairs with more than one successor, and how many each has.
     pub(super) fn random_pairs(&self) -> impl Iterator<Item = (PairId, usize)> {
         let faces = |choice: Choice| (self.origins[choice].1, self.mdp.branches(choice).len());
-        (0..self.origins.len()).map(faces).filter(|(_, faces)| *faces > 1)
+        (0..self.origins.len())
+            .map(faces)
+            .filter(|(_, faces)| *faces > 1)
     }
 
-    pub(super) fn update(&mut self, dice: &Dice, pair_dice: &PairDice, afresh: bool, effort: Effort) {
+    pub(super) fn update(
+        &mut self,
+        dice: &Dice,
+        pair_dice: &PairDice,
+        afresh: bool,
+        effort: Effort,
+    ) {
         for (choice, &(_, pair)) in self.origins.iter().enumerate() {
             if let Some(die) = pair_dice.get(pair) {
-                copy_intervals(dice.intervals(die), &mut self.odds.chances[self.mdp.branches(choice)]);
+                copy_intervals(
+                    dice.intervals(die),
+                    &mut self.odds.chances[self.mdp.branches(choice)],
+                );
             }
         }
-        let model = IntervalMdp { mdp: &self.mdp, odds: &self.odds };
+        let model = IntervalMdp {
+            mdp: &self.mdp,
+            odds: &self.odds,
+        };
         for (nodes, gain) in &mut self.parts {
             let found = self.gain.bound(model, nodes.clone(), effort);
             *gain = if afresh { found } else { gain.intersect(found) };
@@ -74,7 +110,10 @@ impl Recurrent {
 
     /// Bounds on what the choices behind `end` earn. They are sure to earn no worse than `end`.
     pub(super) fn latest_gain(&self, component: usize) -> Interval {
-        let model = IntervalMdp { mdp: &self.mdp, odds: &self.odds };
+        let model = IntervalMdp {
+            mdp: &self.mdp,
+            odds: &self.odds,
+        };
         self.gain.check(model, self.parts[component].0.clone())
     }
 
@@ -85,7 +124,13 @@ impl Recurrent {
 
     /// The product's choice that one end of the gain rests on.
     pub(super) fn best_choice(&self, node: Node, end: End) -> Choice {
-        let model = IntervalMdp { mdp: &self.mdp, odds: &self.odds };
-        self.origins[self.gain.best_choice(model, self.local_nodes[node] as usize, end)].0
+        let model = IntervalMdp {
+            mdp: &self.mdp,
+            odds: &self.odds,
+        };
+        self.origins[self
+            .gain
+            .best_choice(model, self.local_nodes[node] as usize, end)]
+        .0
     }
 }

@@ -3,10 +3,10 @@
 use serde::{Deserialize, Serialize};
 
 use super::Job;
+use super::JobError;
 use super::objective::Kind;
 use super::stage::Stage;
 use super::world::World;
-use super::JobError;
 use crate::model::{Choice, Node, START, UNKNOWN};
 use crate::solve::End;
 
@@ -55,17 +55,24 @@ pub(crate) struct Explanation {
     pub(crate) actions: Vec<(usize, String, Vec<usize>)>,
 }
 
-
 impl Job {
     /// Linear in the quotient. In grey box it is complete from the first checkpoint, which comes
     /// before any episode.
     pub(crate) fn report(&self) -> Report {
-        self.learner.as_ref().map(|learner| learner.report(&self.world)).unwrap_or_default()
+        self.learner
+            .as_ref()
+            .map(|learner| learner.report(&self.world))
+            .unwrap_or_default()
     }
 
     pub(super) fn leading_stage(&self) -> Result<&Stage, JobError> {
-        let stage = self.learner.as_ref().map(|learner| learner.stages.leading());
-        stage.ok_or_else(|| JobError::Request("the job has no model yet; wait for its first update".to_owned()))
+        let stage = self
+            .learner
+            .as_ref()
+            .map(|learner| learner.stages.leading());
+        stage.ok_or_else(|| {
+            JobError::Request("the job has no model yet; wait for its first update".to_owned())
+        })
     }
 
     pub(crate) fn explanation(&self) -> Result<Explanation, JobError> {
@@ -80,7 +87,13 @@ impl Job {
             Some(name) => (*name).to_owned(),
             None => stage.names(world, mdp.choices(node).start).0,
         };
-        let action = |action| (mdp.owner(action), stage.names(world, action).1, mdp.targets(action).collect());
+        let action = |action| {
+            (
+                mdp.owner(action),
+                stage.names(world, action).1,
+                mdp.targets(action).collect(),
+            )
+        };
         Ok(Explanation {
             states: (0..mdp.node_count()).map(name).collect(),
             actions: (0..mdp.choice_count()).map(action).collect(),
@@ -97,7 +110,10 @@ impl super::learner::Learner {
             transitions: size.transitions,
             coins: size.coins,
         };
-        let spent = |(purpose, delta): (&str, f64)| LedgerRow { purpose: purpose.to_owned(), delta };
+        let spent = |(purpose, delta): (&str, f64)| LedgerRow {
+            purpose: purpose.to_owned(),
+            delta,
+        };
         Report {
             reductions: stage.quotient.sizes.iter().map(row).collect(),
             ledger: self.ledger.rows().map(spent).collect(),
@@ -111,13 +127,21 @@ impl Stage {
     fn names(&self, world: &World, action: Choice) -> (String, String) {
         let product = &self.product;
         let (node, action) = match &self.quotient.macros[action] {
-            crate::reduce::Macro::Stay(component) => (self.quotient.classes.members[*component][0], "(stay)".to_owned()),
+            crate::reduce::Macro::Stay(component) => (
+                self.quotient.classes.members[*component][0],
+                "(stay)".to_owned(),
+            ),
             crate::reduce::Macro::Play(choices) => {
                 let name = |&choice: &u32| {
                     let state = product.keys[product.mdp.owner(choice as usize)].state;
-                    world.catalog.action_name(state, product.moves[choice as usize].1)
+                    world
+                        .catalog
+                        .action_name(state, product.moves[choice as usize].1)
                 };
-                (product.mdp.owner(choices[0] as usize), choices.iter().map(name).collect::<Vec<_>>().join(", "))
+                (
+                    product.mdp.owner(choices[0] as usize),
+                    choices.iter().map(name).collect::<Vec<_>>().join(", "),
+                )
             }
         };
         let key = product.keys[node];
@@ -125,7 +149,10 @@ impl Stage {
         if world.objective.is_memoryless() || node == START {
             (state, action)
         } else {
-            (format!("{state} with memory {}", world.objective.memory(key)), action)
+            (
+                format!("{state} with memory {}", world.objective.memory(key)),
+                action,
+            )
         }
     }
 
@@ -136,14 +163,25 @@ impl Stage {
         let mut hopes = middles.clone();
         hopes[UNKNOWN] = self.range.upper.min(f64::MAX.sqrt());
         let model = self.model();
-        let doubt = |action| model.quality(action, End::Upper, &hopes) - model.quality(action, End::Lower, middles);
-        let mut gaps: Vec<_> = flow.iter().enumerate().map(|(action, flow)| (flow * doubt(action), action)).collect();
+        let doubt = |action| {
+            model.quality(action, End::Upper, &hopes) - model.quality(action, End::Lower, middles)
+        };
+        let mut gaps: Vec<_> = flow
+            .iter()
+            .enumerate()
+            .map(|(action, flow)| (flow * doubt(action), action))
+            .collect();
         gaps.retain(|(gap, _)| gap.is_finite() && *gap > 1e-12);
         gaps.sort_by(|one, other| other.0.total_cmp(&one.0));
         let total: f64 = gaps.iter().map(|(gap, _)| gap).sum();
         let row = |(gap, action): (f64, Choice)| {
             let (state, name) = self.names(world, action);
-            GapRow { state, action: name, samples: self.trials[action], share: gap / total }
+            GapRow {
+                state,
+                action: name,
+                samples: self.trials[action],
+                share: gap / total,
+            }
         };
         gaps.into_iter().take(GAPS_SHOWN).map(row).collect()
     }

@@ -10,6 +10,7 @@ use super::stage::{Rolls, Stage};
 use super::stages::{plain_quotient, rewrites};
 use super::world::World;
 use super::{Improvement, JobError};
+use crate::reduce::{Quotient, Rewrites};
 
 /// What the episodes since the last review, and since the stage began, have shown.
 #[derive(Default)]
@@ -23,19 +24,28 @@ pub(super) struct Watch {
 
 impl Watch {
     pub(super) fn new(episodes: u64) -> Self {
-        Self { began_at: episodes, reviewed_at: episodes, ..Self::default() }
+        Self {
+            began_at: episodes,
+            reviewed_at: episodes,
+            ..Self::default()
+        }
     }
 }
 
 impl Learner {
     /// Returns whether the leading stage changed.
-    pub(super) fn review_stage(&mut self, world: &mut World, outcomes: &Outcomes) -> Result<bool, JobError> {
+    pub(super) fn review_stage(
+        &mut self,
+        world: &mut World,
+        outcomes: &Outcomes,
+    ) -> Result<bool, JobError> {
         let watch = &mut self.watch;
         watch.cut_rolls += outcomes.cut_rolls;
         watch.met_open += outcomes.met_open;
         watch.left_reduced += outcomes.left_reduced;
         let (width, gap) = (self.plan.width, self.bounds.width());
-        let cut_share = self.watch.cut_rolls as f64 / (self.episodes - self.watch.began_at).max(1) as f64;
+        let cut_share =
+            self.watch.cut_rolls as f64 / (self.episodes - self.watch.began_at).max(1) as f64;
         if self.watch.cut_rolls >= 3 && cut_share > width / 8.0 && self.fall_back(world) {
             return Ok(true);
         }
@@ -51,32 +61,32 @@ impl Learner {
         let Some(rewrites) = rewrites(world, &leading.product).filter(|_| affordable) else {
             return Ok(false);
         };
-        // Fresh dice must make up for the samples so far, so most must still be to come.
-        let is_early = gap > crate::knob("EARLY", 2.5) * width;
-        let coins = leading.quotient.size().coins;
-        let (product, quotient, pays) = match &self.stages.reduced {
-            Some(_) if left_share > gap / 4.0 && open_share < left_share / 3.0 => {
-                let product = Arc::new(Product::build(world, OpenPairs::Unknown)?);
-                (product.clone(), plain_quotient(world, &product).rewritten(&product.mdp, rewrites, |_| true), u64::MAX)
-            }
-            Some(stage) if is_early && coins > 1 && world.spec.uses(Improvement::Pruning) => {
-                let candidates = stage.candidates();
-                if !candidates.contains(&false) {
-                    return Ok(false);
-                }
-                let pruned = stage.quotient.rewritten(&stage.product.mdp, rewrites, |action| candidates[action]);
-                (stage.product.clone(), pruned, coins / crate::knob("SHRINK", 3.0) as u64)
-            }
-            None if gap > crate::knob("BEARLY", 1.5) * width && open_share < crate::knob("OPEN", 0.25) * width => {
-                let product = Arc::new(Product::build(world, OpenPairs::Unknown)?);
-                (product.clone(), plain_quotient(world, &product).rewritten(&product.mdp, rewrites, |_| true), u64::MAX)
-            }
-            _ => return Ok(false),
+        // Fresh dice must make up for the samples so far, so most of the work must lie ahead.
+        let wants_confirmed_part = match &self.stages.reduced {
+            None => gap > 1.5 * width && open_share < width / 4.0,
+            Some(_) => left_share > gap / 4.0 && open_share < left_share / 3.0,
         };
-        if quotient.size().coins > pays || product.overflowed {
+        let found = if wants_confirmed_part {
+            let product = Arc::new(Product::build(world, OpenPairs::Unknown)?);
+            let quotient =
+                plain_quotient(world, &product).rewritten(&product.mdp, rewrites, |_| true);
+            (!product.overflowed).then_some((product, quotient))
+        } else {
+            let may_prune = gap > 2.5 * width && world.spec.uses(Improvement::Pruning);
+            self.stages
+                .reduced
+                .as_ref()
+                .filter(|_| may_prune)
+                .and_then(|stage| pruned(stage, rewrites))
+        };
+        let Some((product, quotient)) = found else {
             return Ok(false);
-        }
-        self.lead_with(world, Stage::new(world, product, quotient, Rolls::Macros), 0.6);
+        };
+        self.lead_with(
+            world,
+            Stage::new(world, product, quotient, Rolls::Macros),
+            0.6,
+        );
         Ok(true)
     }
 
@@ -87,11 +97,26 @@ impl Learner {
             return false;
         };
         self.fell_back = true;
-        self.certificates.retain(|certificate| !certificate.ends_with_stage());
+        self.certificates
+            .retain(|certificate| !certificate.ends_with_stage());
         if !world.is_black() {
             let quotient = plain_quotient(world, &stage.product);
-            self.lead_with(world, Stage::new(world, stage.product, quotient, Rolls::Pairs), 1.0);
+            self.lead_with(
+                world,
+                Stage::new(world, stage.product, quotient, Rolls::Pairs),
+                1.0,
+            );
         }
         true
     }
+}
+
+/// The stage without the actions proven worse, if that leaves a third of its coins or fewer.
+fn pruned(stage: &Stage, rewrites: Rewrites) -> Option<(Arc<Product>, Quotient)> {
+    let candidates = Some(stage.candidates()).filter(|candidates| candidates.contains(&false))?;
+    let quotient = stage
+        .quotient
+        .rewritten(&stage.product.mdp, rewrites, |action| candidates[action]);
+    let (before, after) = (stage.quotient.size().coins, quotient.size().coins);
+    (3 * after <= before && after < before).then(|| (stage.product.clone(), quotient))
 }

@@ -1,5 +1,7 @@
 //! The episodes of one round. They may finish in any order, and are read in the order issued.
 
+use rustc_hash::FxHashMap;
+
 use super::episode::{Episode, Trace};
 
 /// One attempt at one episode.
@@ -18,6 +20,8 @@ pub(super) struct Round {
     finished: usize,
     /// Episodes whose worker was lost.
     abandoned: Vec<u32>,
+    /// How often each episode was lost.
+    losses: FxHashMap<u32, u32>,
     spare: Vec<Trace>,
     pub(super) unused_episodes: u64,
     pub(super) unused_steps: u64,
@@ -28,11 +32,17 @@ impl Round {
     pub(super) fn restart(&mut self, size: usize) {
         // A long episode's buffers would otherwise stay with its position for good.
         let modest = |trace: &Trace| trace.steps.capacity() <= 1 << 10;
-        self.spare.extend(self.episodes.drain(..).map(|episode| episode.trace).filter(modest));
+        self.spare.extend(
+            self.episodes
+                .drain(..)
+                .map(|episode| episode.trace)
+                .filter(modest),
+        );
         if size == 0 {
             (self.spare, self.episodes) = Default::default();
         }
         self.abandoned.clear();
+        self.losses.clear();
         self.generation = self.generation.wrapping_add(1);
         (self.size, self.finished) = (size, 0);
     }
@@ -45,7 +55,10 @@ impl Round {
     }
 
     /// `begin` makes the episode at a position, and its seed.
-    pub(super) fn start(&mut self, begin: impl FnOnce(Trace, u64) -> (Episode, u64)) -> Option<(Ticket, u64)> {
+    pub(super) fn start(
+        &mut self,
+        begin: impl FnOnce(Trace, u64) -> (Episode, u64),
+    ) -> Option<(Ticket, u64)> {
         let fresh = (self.episodes.len() < self.size).then_some(self.episodes.len() as u32);
         let position = self.abandoned.pop().or(fresh)?;
         let (episode, seed) = begin(self.spare.pop().unwrap_or_default(), position.into());
@@ -53,26 +66,46 @@ impl Round {
             Some(slot) => *slot = episode,
             None => self.episodes.push(episode),
         }
-        Some((Ticket { generation: self.generation, position }, seed))
+        Some((
+            Ticket {
+                generation: self.generation,
+                position,
+            },
+            seed,
+        ))
     }
 
     #[inline]
     pub(super) fn episode(&mut self, ticket: Ticket) -> Option<&mut Episode> {
-        self.episodes.get_mut(ticket.position as usize).filter(|_| ticket.generation == self.generation)
+        self.episodes
+            .get_mut(ticket.position as usize)
+            .filter(|_| ticket.generation == self.generation)
     }
 
     pub(super) fn finish_one(&mut self) {
         self.finished += 1;
     }
 
-    pub(super) fn abandon(&mut self, ticket: Ticket) {
-        if let Some(episode) = self.episode(ticket) {
-            let steps = episode.steps();
-            episode.trace.steps.clear();
-            self.unused_episodes += 1;
-            self.unused_steps += steps;
-            self.abandoned.push(ticket.position);
-        }
+    /// Returns how often the episode has been lost.
+    pub(super) fn abandon(&mut self, ticket: Ticket) -> u32 {
+        let Some(episode) = self.episode(ticket) else {
+            return 0;
+        };
+        let steps = episode.steps();
+        episode.trace.steps.clear();
+        self.unused_episodes += 1;
+        self.unused_steps += steps;
+        self.abandoned.push(ticket.position);
+        *self
+            .losses
+            .entry(ticket.position)
+            .and_modify(|losses| *losses += 1)
+            .or_insert(1)
+    }
+
+    /// The episodes that are ready to start.
+    pub(super) fn waiting(&self) -> usize {
+        self.size - self.episodes.len() + self.abandoned.len()
     }
 
     pub(super) fn is_complete(&self) -> bool {

@@ -10,8 +10,16 @@ pub(super) struct Rules(HashMap<String, HashMap<Option<u64>, String>>);
 impl Rules {
     pub(super) fn new(rules: &[StrategyRule]) -> Result<Self, JobError> {
         let mut by_state: HashMap<_, HashMap<_, _>> = HashMap::new();
-        for StrategyRule { state, memory, action } in rules {
-            let earlier = by_state.entry(state.clone()).or_default().insert(*memory, action.clone());
+        for StrategyRule {
+            state,
+            memory,
+            action,
+        } in rules
+        {
+            let earlier = by_state
+                .entry(state.clone())
+                .or_default()
+                .insert(*memory, action.clone());
             if let Some(earlier) = earlier.filter(|earlier| earlier != action) {
                 return Err(JobError::Request(format!(
                     "the strategy plays both {earlier} and {action} in state {state}; keep one rule"
@@ -25,26 +33,39 @@ impl Rules {
         self.0.is_empty()
     }
 
-    pub(super) fn action(&self, catalog: &Catalog, state: StateRef, memory: u64) -> Result<Option<u32>, JobError> {
+    pub(super) fn action(
+        &self,
+        catalog: &Catalog,
+        state: StateRef,
+        memory: u64,
+    ) -> Result<Option<u32>, JobError> {
         if self.is_empty() || state == StateRef::START {
             return Ok(None);
         }
         let name = catalog.name(state);
         let rules = self.0.get(&name);
-        let Some(wanted) = rules.and_then(|rules| rules.get(&Some(memory)).or(rules.get(&None))) else {
+        let Some(wanted) = rules.and_then(|rules| rules.get(&Some(memory)).or(rules.get(&None)))
+        else {
             return Ok(None);
         };
         let actions = catalog.actions(state);
-        let by_index = wanted.strip_prefix('#').and_then(|index| index.parse().ok());
+        let by_index = wanted
+            .strip_prefix('#')
+            .and_then(|index| index.parse().ok());
         let by_name = || {
             let mut named = (0..actions.len()).filter(|&index| actions[index] == *wanted);
             named.next().filter(|_| named.next().is_none())
         };
-        match by_index.filter(|&index| index < actions.len()).or_else(by_name) {
+        match by_index
+            .filter(|&index| index < actions.len())
+            .or_else(by_name)
+        {
             Some(index) => Ok(Some(index as u32)),
             None => {
                 let known = catalog.action_range(state).take(50);
-                let known: Vec<_> = known.map(|action| catalog.action_name(state, action)).collect();
+                let known: Vec<_> = known
+                    .map(|action| catalog.action_name(state, action))
+                    .collect();
                 Err(JobError::Request(format!(
                     "the strategy plays \"{wanted}\" in state {name}, whose actions are {}",
                     super::labels::listed(&known)

@@ -149,7 +149,10 @@ impl JobSpec {
     /// One look leaves only what the paper has.
     pub(super) fn uses(&self, improvement: Improvement) -> bool {
         use Improvement::{Equivalences, Fragments, Independence, SmallSupport};
-        let in_paper = matches!(improvement, SmallSupport | Independence | Equivalences | Fragments);
+        let in_paper = matches!(
+            improvement,
+            SmallSupport | Independence | Equivalences | Fragments
+        );
         !self.without.contains(&improvement) && (in_paper || !self.one_look)
     }
 
@@ -171,7 +174,11 @@ impl JobSpec {
     pub(crate) fn validate(&self) -> Result<(), JobError> {
         let is_reward = matches!(self.parsed_property()?.measure, Measure::Reward { .. });
         self.checked_delta()?;
-        let widest = if is_reward || self.relative { f64::MAX } else { 1.0 };
+        let widest = if is_reward || self.relative {
+            f64::MAX
+        } else {
+            1.0
+        };
         let (epsilon, p_min) = (self.epsilon, self.p_min.unwrap_or(1.0));
         let (least, most) = self.reward_range.unwrap_or_default();
         let fault = if !(LEAST_EPSILON..=widest).contains(&epsilon) {
@@ -180,9 +187,13 @@ impl JobSpec {
                  up to 1), and {epsilon} is not; try 0.01"
             )
         } else if !(f64::MIN_POSITIVE..=1.0).contains(&p_min) {
-            format!("p_min is the least positive probability of a step, so above 0 and at most 1, and {p_min} is not")
+            format!(
+                "p_min is the least positive probability of a step, so above 0 and at most 1, and {p_min} is not"
+            )
         } else if !(least <= most && least.abs().max(most.abs()) <= 1e100) {
-            format!("the reward range {least},{most} must be two numbers within ±1e100, the least first")
+            format!(
+                "the reward range {least},{most} must be two numbers within ±1e100, the least first"
+            )
         } else if self.max_steps == 0 || self.max_steps > MOST_STEPS {
             format!("max-steps must be from 1 to {MOST_STEPS}")
         } else if self.max_states == 0 || self.max_states > MOST_STATES {

@@ -4,13 +4,13 @@ use std::sync::Arc;
 
 use rustc_hash::FxHashSet;
 
-use super::{Improvement, JobSpec};
 use super::objective::Kind;
 use super::pair_dice::PairDice;
 use super::policy::Policy;
 use super::product::Product;
 use super::recurrent::Recurrent;
 use super::world::World;
+use super::{Improvement, JobSpec};
 use crate::model::{Choice, Components, Interval, START};
 use crate::reduce::{Macro, Place, Quotient, Routes};
 use crate::solve::{Effort, Guess, IntervalMdp, Odds, Values};
@@ -45,24 +45,41 @@ pub(super) struct Stage {
 
 impl Stage {
     /// A stage without dice.
-    pub(super) fn new(world: &World, product: Arc<Product>, quotient: Quotient, rolls: Rolls) -> Self {
+    pub(super) fn new(
+        world: &World,
+        product: Arc<Product>,
+        quotient: Quotient,
+        rolls: Rolls,
+    ) -> Self {
         let (mdp, objective) = (&quotient.mdp, &world.objective);
         let step_rewards = world.reward_range();
         let range = objective.value_range(step_rewards);
-        let mut odds = Odds { maximise: objective.maximise, ..Odds::unknown(mdp) };
+        let mut odds = Odds {
+            maximise: objective.maximise,
+            ..Odds::unknown(mdp)
+        };
         if let Kind::Discounted(factor) = objective.kind {
             odds.discount = factor;
         }
-        for action in quotient.macros.iter().filter(|_| objective.kind != Kind::Probability) {
+        for action in quotient
+            .macros
+            .iter()
+            .filter(|_| objective.kind != Kind::Probability)
+        {
             match action.first() {
                 None => odds.rewards.push(range),
-                Some(choice) if objective.kind == Kind::LongRun || product.mdp.owner(choice) == START => {
-                    odds.rewards.extend(product.mdp.branches(choice).map(|_| Interval::point(0.0)));
+                Some(choice)
+                    if objective.kind == Kind::LongRun || product.mdp.owner(choice) == START =>
+                {
+                    odds.rewards
+                        .extend(product.mdp.branches(choice).map(|_| Interval::point(0.0)));
                 }
                 Some(choice) => {
                     let edges = world.graph.edges(product.pair(choice));
-                    odds.rewards.extend(edges.iter().map(|edge| Interval::point(edge.reward)));
-                    odds.rewards.extend(product.is_open(choice).then_some(step_rewards));
+                    odds.rewards
+                        .extend(edges.iter().map(|edge| Interval::point(edge.reward)));
+                    odds.rewards
+                        .extend(product.is_open(choice).then_some(step_rewards));
                 }
             }
         }
@@ -73,7 +90,8 @@ impl Stage {
             components: Components::of(mdp),
             guess: Guess::new(IntervalMdp { mdp, odds: &odds }, &values),
             policy: Policy::uniform(mdp),
-            recurrent: (objective.kind == Kind::LongRun).then(|| Recurrent::new(world, &product, &quotient)),
+            recurrent: (objective.kind == Kind::LongRun)
+                .then(|| Recurrent::new(world, &product, &quotient)),
             routes: Routes::default(),
             product,
             quotient,
@@ -85,7 +103,10 @@ impl Stage {
     }
 
     pub(super) fn model(&self) -> IntervalMdp<'_> {
-        IntervalMdp { mdp: &self.quotient.mdp, odds: &self.odds }
+        IntervalMdp {
+            mdp: &self.quotient.mdp,
+            odds: &self.odds,
+        }
     }
 
     pub(super) fn bounds(&self) -> Interval {
@@ -99,7 +120,10 @@ impl Stage {
 
     /// Whether the action's last face stands for successors not yet seen.
     pub(super) fn is_open(&self, action: Choice) -> bool {
-        self.rolls == Rolls::Pairs && self.first_choice(action).is_some_and(|c| self.product.is_open(c))
+        self.rolls == Rolls::Pairs
+            && self
+                .first_choice(action)
+                .is_some_and(|c| self.product.is_open(c))
     }
 
     /// Whether the action's value depends on its probabilities.
@@ -107,7 +131,9 @@ impl Stage {
         let mdp = &self.quotient.mdp;
         let face = |branch: usize| (mdp.target(branch), self.odds.rewards.get(branch));
         let mut branches = mdp.branches(action);
-        branches.next().is_some_and(|first| branches.any(|other| face(other) != face(first)))
+        branches
+            .next()
+            .is_some_and(|first| branches.any(|other| face(other) != face(first)))
     }
 
     /// The probabilities under estimation.
@@ -115,7 +141,8 @@ impl Stage {
         let mut seen = FxHashSet::default();
         let fresh = |&action: &Choice| self.dice[action].is_some_and(|die| seen.insert(die));
         let small_support = spec.uses(Improvement::SmallSupport);
-        let coins = |action| coins_for(self.quotient.mdp.branches(action).len(), small_support) as u64;
+        let coins =
+            |action| coins_for(self.quotient.mdp.branches(action).len(), small_support) as u64;
         (0..self.dice.len()).filter(fresh).map(coins).sum()
     }
 
@@ -129,28 +156,49 @@ impl Stage {
     /// Starts from an earlier stage's values, which bound the same states.
     pub(super) fn inherit(&mut self, earlier: &Stage) {
         for (node, &key) in self.product.keys.iter().enumerate().skip(START) {
-            let old = earlier.product.node(key).map(|old| earlier.quotient.place(old));
-            if let (Place::At(new @ START..), Some(Place::At(old))) = (self.quotient.place(node), old) {
-                self.values.set(new, self.values.at(new).intersect(earlier.values.at(old)));
+            let old = earlier
+                .product
+                .node(key)
+                .map(|old| earlier.quotient.place(old));
+            if let (Place::At(new @ START..), Some(Place::At(old))) =
+                (self.quotient.place(node), old)
+            {
+                self.values
+                    .set(new, self.values.at(new).intersect(earlier.values.at(old)));
                 self.guess.values[new] = earlier.guess.values[old];
             }
         }
     }
 
     /// Reads the dice, and solves.
-    pub(super) fn update(&mut self, dice: &Dice, pair_dice: &PairDice, afresh: bool, effort: Effort) {
+    pub(super) fn update(
+        &mut self,
+        dice: &Dice,
+        pair_dice: &PairDice,
+        afresh: bool,
+        effort: Effort,
+    ) {
         let mdp = &self.quotient.mdp;
         for (action, die) in self.dice.iter().enumerate() {
             let Some(die) = *die else { continue };
             let branches = mdp.branches(action);
             let counts = &dice.tally(die).now;
             let open = self.is_open(action);
-            copy_intervals(dice.intervals(die), &mut self.odds.chances[branches.clone()]);
+            copy_intervals(
+                dice.intervals(die),
+                &mut self.odds.chances[branches.clone()],
+            );
             self.trials[action] = counts.trials;
             // Half a roll goes to each face beforehand; to the unknown one, a tenth.
-            let total = (counts.trials - counts.cut) as f64 + 0.5 * counts.faces.len() as f64 + if open { 0.1 } else { 0.0 };
+            let total = (counts.trials - counts.cut) as f64
+                + 0.5 * counts.faces.len() as f64
+                + if open { 0.1 } else { 0.0 };
             for (face, chance) in self.guess.chances[branches].iter_mut().enumerate() {
-                *chance = counts.faces.get(face).map_or(0.1, |&count| count as f64 + 0.5) / total;
+                *chance = counts
+                    .faces
+                    .get(face)
+                    .map_or(0.1, |&count| count as f64 + 0.5)
+                    / total;
             }
         }
         if let Some(recurrent) = &mut self.recurrent {
@@ -164,7 +212,10 @@ impl Stage {
         if afresh {
             self.values = Values::new(mdp.node_count(), self.range);
         }
-        let model = IntervalMdp { mdp, odds: &self.odds };
+        let model = IntervalMdp {
+            mdp,
+            odds: &self.odds,
+        };
         self.values.narrow(model, &self.components, effort);
         self.guess.solve(model, &self.components, effort);
     }
@@ -176,7 +227,9 @@ impl Stage {
         let (hopeful, sure) = self.odds.hopeful_and_sure();
         let may_be_best = |action| {
             let hope = model.quality(action, hopeful, self.values.end(hopeful));
-            self.odds.better(hope, self.values.end(sure)[mdp.owner(action)]) == hope
+            self.odds
+                .better(hope, self.values.end(sure)[mdp.owner(action)])
+                == hope
         };
         (0..mdp.choice_count()).map(may_be_best).collect()
     }

@@ -19,6 +19,9 @@ use crate::stats::{Account, DEFAULT_ESTIMATOR, Faces, coins_for};
 /// Bounding the visits to every action takes a solve each; past this product of actions and
 /// branches, that would take longer than sampling.
 const LARGEST_FOR_RESIDUAL: usize = 1 << 29;
+/// With few coins there is little to cancel, and a wide job ends before the bets pay.
+const FEWEST_FOR_RESIDUAL: u64 = 6;
+const WIDEST_FOR_RESIDUAL: f64 = 0.2;
 
 /// Grey box has one of the two. Black box always has `plain`, which grows with the graph.
 #[derive(Default)]
@@ -31,7 +34,10 @@ pub(super) struct Stages {
 
 impl Stages {
     pub(super) fn leading(&self) -> &Stage {
-        self.reduced.as_ref().or(self.plain.as_ref()).expect("a learner has a stage")
+        self.reduced
+            .as_ref()
+            .or(self.plain.as_ref())
+            .expect("a learner has a stage")
     }
 
     pub(super) fn iter_mut(&mut self) -> impl Iterator<Item = &mut Stage> {
@@ -47,12 +53,17 @@ pub(super) fn rewrites(world: &World, product: &Product) -> Option<Rewrites> {
         fragments: world.spec.uses(Improvement::Fragments),
     };
     let collapses = rewrites.fragments && !world.is_black() && !product.mdp.has_choices();
-    let applies = world.objective.kind == Kind::Probability && (world.objective.is_memoryless() || collapses);
+    let applies =
+        world.objective.kind == Kind::Probability && (world.objective.is_memoryless() || collapses);
     (applies && (rewrites.equivalences || rewrites.fragments)).then_some(rewrites)
 }
 
 pub(super) fn plain_quotient(world: &World, product: &Product) -> Quotient {
-    Quotient::plain(&product.mdp, &product.aim(world), world.spec.uses(Improvement::Equivalences))
+    Quotient::plain(
+        &product.mdp,
+        &product.aim(world),
+        world.spec.uses(Improvement::Equivalences),
+    )
 }
 
 pub(super) fn plain_stage(world: &mut World) -> Result<Stage, JobError> {
@@ -72,12 +83,16 @@ fn wants_direct(world: &World) -> bool {
 
 impl Learner {
     pub(super) fn account(&mut self, spec: &JobSpec, purpose: &str, fraction: f64) -> Account {
-        Account::new(self.ledger.spend(purpose, fraction), spec.uses(Improvement::Independence))
+        Account::new(
+            self.ledger.spend(purpose, fraction),
+            spec.uses(Improvement::Independence),
+        )
     }
 
     fn add_direct(&mut self, fraction: f64, choice_free: bool) {
         let share = self.ledger.spend("direct certificate", fraction);
-        self.certificates.push(Box::new(Direct::new(share, choice_free)));
+        self.certificates
+            .push(Box::new(Direct::new(share, choice_free)));
         self.has_direct = true;
         self.choice_free = choice_free;
     }
@@ -89,14 +104,29 @@ impl Learner {
         if let Some(rewrites) = rewrites {
             quotient = quotient.rewritten(&product.mdp, rewrites, |_| true);
         }
-        let stage = Stage::new(world, product, quotient, if rewrites.is_some() { Rolls::Macros } else { Rolls::Pairs });
+        let stage = Stage::new(
+            world,
+            product,
+            quotient,
+            if rewrites.is_some() {
+                Rolls::Macros
+            } else {
+                Rolls::Pairs
+            },
+        );
         let coins = stage.quotient.size().coins;
         if wants_direct(world) && coins > 1 {
-            self.add_direct(crate::knob("DIRECT", 0.3), !stage.quotient.mdp.has_choices());
+            self.add_direct(0.3, !stage.quotient.mdp.has_choices());
         }
         // The reserve pays for a later stage: a smaller one, or one that survives cut-offs.
         let may_change = rewrites.is_some() && coins > 0 && !world.spec.one_look;
-        let reserve = if !may_change { 0.0 } else if coins == 1 { 0.02 } else { 0.1 };
+        let reserve = if !may_change {
+            0.0
+        } else if coins == 1 {
+            0.02
+        } else {
+            0.1
+        };
         self.lead_with(world, stage, 1.0 - reserve);
         Ok(())
     }
@@ -105,11 +135,18 @@ impl Learner {
         let stage = plain_stage(world)?;
         let confirms = world.p_min().is_some();
         if wants_direct(world) {
-            self.add_direct(if confirms { 0.25 } else { 0.5 }, world.objective.property.direction.is_none());
+            self.add_direct(
+                if confirms { 0.25 } else { 0.5 },
+                world.objective.property.direction.is_none(),
+            );
         }
         let supports = confirms.then(|| self.account(&world.spec, "support tests", 0.25));
         let may_reduce = confirms && rewrites(world, &stage.product).is_some();
-        let coins = self.account(&world.spec, "coins of pairs", if may_reduce { 0.5 } else { 1.0 });
+        let coins = self.account(
+            &world.spec,
+            "coins of pairs",
+            if may_reduce { 0.5 } else { 1.0 },
+        );
         self.pair_dice = super::pair_dice::PairDice::discovering(coins, supports);
         self.stages.plain = Some(stage);
         Ok(())
@@ -120,28 +157,50 @@ impl Learner {
         let spec = &world.spec;
         let mdp = &stage.quotient.mdp;
         let plain_question = !spec.relative && world.objective.property.threshold.is_none();
-        let exact = is_one_coin(&stage) && plain_question && spec.uses(Improvement::ExactLook) && self.estimator.id() == DEFAULT_ESTIMATOR;
+        let exact = is_one_coin(&stage)
+            && plain_question
+            && spec.uses(Improvement::ExactLook)
+            && self.estimator.id() == DEFAULT_ESTIMATOR;
         let residual = world.objective.kind == Kind::Probability
             && spec.uses(Improvement::Residual)
-            && stage.quotient.size().coins as f64 > crate::knob("RCOINS", 2.0)
-            && spec.epsilon < crate::knob("REPS", 0.5)
+            && stage.quotient.size().coins >= FEWEST_FOR_RESIDUAL
+            && spec.epsilon < WIDEST_FOR_RESIDUAL
             && stage.quotient.size().coins as usize * mdp.branch_count() <= LARGEST_FOR_RESIDUAL;
-        let special = if exact { 0.92 } else if residual { crate::knob("RSHARE", 0.5) } else { 0.0 } * fraction;
-        let purpose = if exact { "exact look" } else { "residual certificate" };
+        let special = if exact {
+            0.92
+        } else if residual {
+            0.5
+        } else {
+            0.0
+        } * fraction;
+        let purpose = if exact {
+            "exact look"
+        } else {
+            "residual certificate"
+        };
         let share = (special > 0.0).then(|| self.ledger.spend(purpose, special));
         let account = self.account(spec, "coins", (fraction - special) / (1.0 - special));
         self.deal_dice(spec, &mut stage, account);
-        self.certificates.retain(|certificate| !certificate.ends_with_stage());
+        self.certificates
+            .retain(|certificate| !certificate.ends_with_stage());
         match (share, stage.dice[0]) {
-            (Some(share), Some(die)) if exact => self.certificates.push(Box::new(ExactLook::new(share, die, spec.epsilon))),
-            (Some(share), _) => self.certificates.push(Box::new(Residual::new(share, &stage))),
+            (Some(share), Some(die)) if exact => {
+                self.certificates
+                    .push(Box::new(ExactLook::new(share, die, spec.epsilon)))
+            }
+            (Some(share), _) => self
+                .certificates
+                .push(Box::new(Residual::new(share, &stage))),
             (None, _) => {}
         }
         self.watch = super::restage::Watch::new(self.episodes);
         if stage.rolls == Rolls::Macros {
             self.stages.reduced = Some(stage);
         } else {
-            self.stages = Stages { plain: Some(stage), reduced: None };
+            self.stages = Stages {
+                plain: Some(stage),
+                reduced: None,
+            };
         }
     }
 
@@ -155,9 +214,18 @@ impl Learner {
         }
         let small_support = spec.uses(Improvement::SmallSupport);
         let mdp = &stage.quotient.mdp;
-        let effort = Effort { tolerance: 1e-5, updates: 1 << 20 };
-        let flow = stage.guess.flow(stage.model(), &stage.components, &stage.policy.explore, effort);
-        let actions = (0..mdp.choice_count()).filter(|&action| stage.needs_die(action) || !small_support);
+        let effort = Effort {
+            tolerance: 1e-5,
+            updates: 1 << 20,
+        };
+        let flow = stage.guess.flow(
+            stage.model(),
+            &stage.components,
+            &stage.policy.explore,
+            effort,
+        );
+        let actions =
+            (0..mdp.choice_count()).filter(|&action| stage.needs_die(action) || !small_support);
         let of_actions = actions.filter_map(|action| {
             let owner = match stage.rolls {
                 Rolls::Pairs => Owner::Pair(stage.product.pair(stage.first_choice(action)?)),
@@ -166,10 +234,15 @@ impl Learner {
             let is_fixed_start = mdp.owner(action) == START && !stage.needs_die(action);
             (!is_fixed_start).then(|| (owner, mdp.branches(action).len(), flow[action]))
         });
-        let recurring = stage.recurrent.iter().flat_map(|recurrent| recurrent.random_pairs());
+        let recurring = stage
+            .recurrent
+            .iter()
+            .flat_map(|recurrent| recurrent.random_pairs());
         let mut wanted: Vec<(Owner, usize, f64)> = Vec::new();
         let mut positions = FxHashMap::default();
-        for (owner, faces, flow) in of_actions.chain(recurring.map(|(pair, faces)| (Owner::Pair(pair), faces, 1.0))) {
+        for (owner, faces, flow) in
+            of_actions.chain(recurring.map(|(pair, faces)| (Owner::Pair(pair), faces, 1.0)))
+        {
             let position = *positions.entry(owner).or_insert(wanted.len());
             match wanted.get_mut(position) {
                 Some(die) => die.2 += flow,
@@ -177,15 +250,29 @@ impl Learner {
             }
         }
         let coins = |faces: usize| coins_for(faces, small_support) as f64;
-        let power = crate::knob("POWER", 1.0);
-        let need = |faces: usize, flow: f64| coins(faces) * flow.powf(power);
+        let need = |faces: usize, flow: f64| coins(faces) * flow;
         let all_coins: f64 = wanted.iter().map(|die| coins(die.1)).sum();
         let all_need: f64 = wanted.iter().map(|die| need(die.1, die.2)).sum();
-        let tuned = if spec.uses(Improvement::Tuning) && all_need > 0.0 { crate::knob("TUNED", 0.75) } else { 0.0 };
+        let tuned = if spec.uses(Improvement::Tuning) && all_need > 0.0 {
+            0.75
+        } else {
+            0.0
+        };
         for (owner, faces, flow) in wanted {
-            let fraction = (1.0 - tuned) * coins(faces) / all_coins + tuned * need(faces, flow) / all_need.max(f64::MIN_POSITIVE);
-            let horizon = if tuned > 0.0 { crate::knob("HORIZON", 0.0) * flow / spec.epsilon.powi(2) } else { 0.0 };
-            let die = self.dice.add(account.draw(fraction), Faces::Known(faces), horizon as u64, 0.0);
+            let fraction = (1.0 - tuned) * coins(faces) / all_coins
+                + tuned * need(faces, flow) / all_need.max(f64::MIN_POSITIVE);
+            // A job with many coins takes some ten times 1 / epsilon^2 episodes.
+            let horizon = if tuned > 0.0 {
+                10.0 * flow / spec.epsilon.powi(2)
+            } else {
+                0.0
+            };
+            let die = self.dice.add(
+                account.draw(fraction),
+                Faces::Known(faces),
+                horizon as u64,
+                0.0,
+            );
             match owner {
                 Owner::Pair(pair) => self.pair_dice.set(pair, die),
                 Owner::Action(action) => stage.dice[action] = Some(die),

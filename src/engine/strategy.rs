@@ -48,28 +48,58 @@ impl<'a> Pick<'a> {
         let whole = &stage.quotient.mdp;
         let actions: Vec<_> = whole.live_nodes().map(choose).collect();
         let mut mdp = Mdp::new();
-        let mut odds = Odds { chances: Vec::new(), rewards: Vec::new(), ..stage.odds };
+        let mut odds = Odds {
+            chances: Vec::new(),
+            rewards: Vec::new(),
+            ..stage.odds
+        };
         for &action in &actions {
             mdp.push_choice(whole.targets(action));
             mdp.finish_node();
-            odds.chances.extend_from_slice(&stage.odds.chances[whole.branches(action)]);
+            odds.chances
+                .extend_from_slice(&stage.odds.chances[whole.branches(action)]);
             match (&stage.quotient.macros[action], &stage.recurrent) {
-                (Macro::Stay(component), Some(recurrent)) => odds.rewards.push(recurrent.latest_gain(*component)),
-                _ => odds.rewards.extend(stage.odds.rewards.get(whole.branches(action)).unwrap_or_default()),
+                (Macro::Stay(component), Some(recurrent)) => {
+                    odds.rewards.push(recurrent.latest_gain(*component))
+                }
+                _ => odds.rewards.extend(
+                    stage
+                        .odds
+                        .rewards
+                        .get(whole.branches(action))
+                        .unwrap_or_default(),
+                ),
             }
         }
         let mut values = Values::new(mdp.node_count(), stage.range);
-        values.narrow(IntervalMdp { mdp: &mdp, odds: &odds }, &Components::of(&mdp), Effort::THOROUGH);
-        Self { stage, actions, sure: odds.hopeful_and_sure().1.of(values.at(START)) }
+        values.narrow(
+            IntervalMdp {
+                mdp: &mdp,
+                odds: &odds,
+            },
+            &Components::of(&mdp),
+            Effort::THOROUGH,
+        );
+        Self {
+            stage,
+            actions,
+            sure: odds.hopeful_and_sure().1.of(values.at(START)),
+        }
     }
 
     /// For each node of the product, its choice, if that matters.
     fn flatten(&self, at_top: &[Option<Choice>]) -> Vec<Option<Choice>> {
-        let Stage { product, quotient, .. } = self.stage;
+        let Stage {
+            product, quotient, ..
+        } = self.stage;
         let mut named: HashMap<Node, Choice> = HashMap::new();
         for &action in &self.actions {
             if let Macro::Play(choices) = &quotient.macros[action] {
-                named.extend(choices.iter().map(|&c| (quotient.leader(product.mdp.owner(c as usize)), c as usize)));
+                named.extend(
+                    choices
+                        .iter()
+                        .map(|&c| (quotient.leader(product.mdp.owner(c as usize)), c as usize)),
+                );
             }
         }
         let mut routes = Routes::default();
@@ -80,7 +110,10 @@ impl<'a> Pick<'a> {
             {
                 return Some(recurrent.best_choice(node, self.stage.odds.hopeful_and_sure().1));
             }
-            let exit = named.get(&quotient.leader(node)).copied().or_else(|| quotient.exit(&product.mdp, node, &[]));
+            let exit = named
+                .get(&quotient.leader(node))
+                .copied()
+                .or_else(|| quotient.exit(&product.mdp, node, &[]));
             let route = exit.map(|exit| routes.towards(&product.mdp, quotient, node, exit));
             route.or(at_top[node].filter(|_| place == Place::At(TOP)))
         };
@@ -93,18 +126,25 @@ impl Job {
         self.leading_stage()?;
         let delta = self.update().delta;
         let Self { world, learner, .. } = self;
-        let stages = learner.iter().flat_map(|l| l.stages.reduced.iter().chain(&l.stages.plain));
+        let stages = learner
+            .iter()
+            .flat_map(|l| l.stages.reduced.iter().chain(&l.stages.plain));
         let picks = stages.map(|stage| {
             let (model, sure) = (stage.model(), stage.odds.hopeful_and_sure().1);
             // Among actions that are sure of the same, the one that looks best.
             Pick::new(stage, |node| {
                 let best = model.best_choice(node, sure, stage.values.end(sure));
                 let quality = |action| model.quality(action, sure, stage.values.end(sure));
-                let tied = model.mdp.choices(node).filter(|&action| quality(action) == quality(best));
-                tied.max_by(|&a, &b| stage.policy.exploit[a].total_cmp(&stage.policy.exploit[b])).unwrap_or(best)
+                let tied = model
+                    .mdp
+                    .choices(node)
+                    .filter(|&action| quality(action) == quality(best));
+                tied.max_by(|&a, &b| stage.policy.exploit[a].total_cmp(&stage.policy.exploit[b]))
+                    .unwrap_or(best)
             })
         });
-        let better = |one: &Pick, other: &Pick| one.stage.odds.better(one.sure, other.sure) == one.sure;
+        let better =
+            |one: &Pick, other: &Pick| one.stage.odds.better(one.sure, other.sure) == one.sure;
         let pick = picks.reduce(|one, other| if better(&one, &other) { one } else { other });
         let pick = pick.expect("a learner has a stage");
         let (product, quotient) = (&pick.stage.product, &pick.stage.quotient);
@@ -122,8 +162,13 @@ impl Job {
         let (mut rules, mut updates, mut names) = (Vec::new(), BTreeSet::new(), HashMap::new());
         for (node, &key) in product.keys.iter().enumerate().skip(START) {
             let (state, memory) = (catalog.name(key.state), objective.memory(key));
-            if names.insert(state.clone(), key.state).is_some_and(|other| other != key.state) {
-                return Err(JobError::Simulator(format!("two states are named {state}, so no rule can tell them apart; give each its own name")));
+            if names
+                .insert(state.clone(), key.state)
+                .is_some_and(|other| other != key.state)
+            {
+                return Err(JobError::Simulator(format!(
+                    "two states are named {state}, so no rule can tell them apart; give each its own name"
+                )));
             }
             // A node with one choice needs a rule only if a given strategy removed the others.
             let only = Some(product.mdp.choices(node)).filter(|choices| choices.len() == 1);
@@ -131,13 +176,24 @@ impl Job {
                 && catalog.actions(key.state).len() > 1
             {
                 let action = catalog.action_name(key.state, product.moves[choice].1);
-                rules.push(StrategyRule { state, memory: remembers.then_some(memory), action });
+                rules.push(StrategyRule {
+                    state,
+                    memory: remembers.then_some(memory),
+                    action,
+                });
             }
-            let played = product.mdp.choices(node).filter(|&choice| remembers && chosen[node].is_none_or(|only| only == choice));
+            let played = product
+                .mdp
+                .choices(node)
+                .filter(|&choice| remembers && chosen[node].is_none_or(|only| only == choice));
             for edge in played.flat_map(|choice| world.graph.edges(product.pair(choice))) {
                 if let Entry::Undecided(next) = objective.enter(catalog, key.memory, edge.target)? {
                     let memory = (node != START).then_some(memory);
-                    updates.insert(MemoryUpdate { memory, state: catalog.name(next.state), next: objective.memory(next) });
+                    updates.insert(MemoryUpdate {
+                        memory,
+                        state: catalog.name(next.state),
+                        next: objective.memory(next),
+                    });
                 }
             }
         }

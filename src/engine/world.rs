@@ -18,7 +18,11 @@ pub(super) struct World {
 }
 
 impl World {
-    pub(super) fn new(spec: JobSpec, knowledge: Knowledge, objective: Objective) -> Result<Self, JobError> {
+    pub(super) fn new(
+        spec: JobSpec,
+        knowledge: Knowledge,
+        objective: Objective,
+    ) -> Result<Self, JobError> {
         let needs_range = objective.reward_index.is_some() && knowledge == Knowledge::Black;
         if needs_range && spec.reward_range.is_none() {
             return Err(JobError::Request(
@@ -27,7 +31,13 @@ impl World {
                     .to_owned(),
             ));
         }
-        Ok(Self { spec, knowledge, objective, catalog: Catalog::new(), graph: Graph::default() })
+        Ok(Self {
+            spec,
+            knowledge,
+            objective,
+            catalog: Catalog::new(),
+            graph: Graph::default(),
+        })
     }
 
     pub(super) fn is_black(&self) -> bool {
@@ -58,7 +68,12 @@ impl World {
 
     /// Finds the edge for a transition, and adds it if the pair is open. Checks its reward.
     #[inline]
-    pub(super) fn edge(&mut self, pair: PairId, target: StateRef, reward: f64) -> Result<usize, JobError> {
+    pub(super) fn edge(
+        &mut self,
+        pair: PairId,
+        target: StateRef,
+        reward: f64,
+    ) -> Result<usize, JobError> {
         match self.graph.find(pair, target) {
             Some(edge) if self.graph.edges(pair)[edge].reward == reward => Ok(edge),
             Some(edge) => Err(JobError::Simulator(format!(
@@ -92,7 +107,10 @@ impl World {
             }
             _ => return Ok(()),
         };
-        Err(JobError::Simulator(format!("{} earned {reward}, {fault}", self.catalog.pair_name(pair))))
+        Err(JobError::Simulator(format!(
+            "{} earned {reward}, {fault}",
+            self.catalog.pair_name(pair)
+        )))
     }
 
     pub(super) fn unexpected_successor(&self, pair: PairId, target: StateRef) -> JobError {

@@ -8,10 +8,6 @@ use serde::{Deserialize, Serialize};
 
 use super::StateInfo;
 
-pub(crate) const MAX_STATE_BYTES: usize = 1 << 16;
-pub(crate) const MAX_NAME_BYTES: usize = 1 << 12;
-pub(crate) const MAX_ACTIONS: usize = 1 << 16;
-
 /// A job's handle on a state. Handles follow the order of arrival, which differs from run to run,
 /// so no result may depend on their values.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
@@ -100,12 +96,14 @@ impl Catalog {
 
     /// Registers a state, or checks it against what was said of it before.
     pub(crate) fn describe(&mut self, info: &StateInfo) -> Result<StateRef, String> {
-        info.check_sizes()?;
         let mut labels = info.labels.clone();
         labels.sort_unstable();
         labels.dedup();
         let hash = self.hasher.hash_one(&info.bytes[..]);
-        if let Some(&id) = self.table.find(hash, |&id| self.bytes(StateRef(id)) == info.bytes) {
+        if let Some(&id) = self
+            .table
+            .find(hash, |&id| self.bytes(StateRef(id)) == info.bytes)
+        {
             let state = StateRef(id);
             let changed = if self.actions(state) != info.actions {
                 "actions"
@@ -120,11 +118,21 @@ impl Catalog {
                 self.name(state)
             ));
         }
-        if self.pairs.checked_add(info.actions.len() as u32 + 1).is_none() {
+        if self
+            .pairs
+            .checked_add(info.actions.len() as u32 + 1)
+            .is_none()
+        {
             return Err("the simulator has more than 2^32 state-action pairs".to_owned());
         }
         let state = self.push(&info.bytes, &info.name, &info.actions, &labels);
-        let Self { table, hasher, entries, arena, .. } = self;
+        let Self {
+            table,
+            hasher,
+            entries,
+            arena,
+            ..
+        } = self;
         table.insert_unique(hash, state.0, |&id| {
             let entry = entries[id as usize];
             hasher.hash_one(&arena[entry.offset..][..entry.bytes as usize])
@@ -132,7 +140,13 @@ impl Catalog {
         Ok(state)
     }
 
-    fn push(&mut self, bytes: &[u8], name: &str, actions: &Vec<String>, labels: &Vec<u32>) -> StateRef {
+    fn push(
+        &mut self,
+        bytes: &[u8],
+        name: &str,
+        actions: &Vec<String>,
+        labels: &Vec<u32>,
+    ) -> StateRef {
         self.entries.push(Entry {
             offset: self.arena.len(),
             bytes: bytes.len() as u32,
@@ -204,8 +218,14 @@ impl Catalog {
     }
 
     pub(crate) fn split(&self, pair: PairId) -> (StateRef, u32) {
-        let state = self.entries.partition_point(|entry| entry.first_pair <= pair.0) - 1;
-        (StateRef(state as u32), pair.0 - self.entries[state].first_pair)
+        let state = self
+            .entries
+            .partition_point(|entry| entry.first_pair <= pair.0)
+            - 1;
+        (
+            StateRef(state as u32),
+            pair.0 - self.entries[state].first_pair,
+        )
     }
 
     pub(crate) fn info(&self, state: StateRef) -> StateInfo {
@@ -248,7 +268,11 @@ impl Catalog {
         match self.split(pair) {
             (StateRef::START, _) => "the reset".to_owned(),
             (state, action) => {
-                format!("action {} of state {}", self.action_name(state, action), self.name(state))
+                format!(
+                    "action {} of state {}",
+                    self.action_name(state, action),
+                    self.name(state)
+                )
             }
         }
     }

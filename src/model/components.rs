@@ -82,7 +82,10 @@ impl Components {
     pub(crate) fn iter(&self) -> impl DoubleEndedIterator<Item = (&[Node], bool)> {
         (0..self.ends.len()).map(|index| {
             let start = index.checked_sub(1).map_or(0, |before| self.ends[before]);
-            (&self.nodes[start as usize..self.ends[index] as usize], self.cyclic[index])
+            (
+                &self.nodes[start as usize..self.ends[index] as usize],
+                self.cyclic[index],
+            )
         })
     }
 
@@ -115,7 +118,9 @@ impl EndComponents {
         for choice in 0..mdp.choice_count() {
             search.left[mdp.owner(choice)] += u32::from(search.internal[choice]);
         }
-        let dead = (0..mdp.node_count()).filter(|&node| search.left[node] == 0).collect();
+        let dead = (0..mdp.node_count())
+            .filter(|&node| search.left[node] == 0)
+            .collect();
         search.cut_off(dead);
 
         let mut low = vec![UNSEEN; mdp.node_count()];
@@ -150,7 +155,10 @@ impl EndComponents {
                 }
             }
         }
-        Self { members, internal: search.internal }
+        Self {
+            members,
+            internal: search.internal,
+        }
     }
 
     /// For each node, the first member of its component, or itself.

@@ -44,8 +44,15 @@ impl Graph {
 
     pub(crate) fn find(&self, pair: PairId, target: StateRef) -> Option<usize> {
         let edges = self.edges(pair);
-        let near = edges.iter().take(SCANNED).position(|edge| edge.target == target);
-        near.or_else(|| self.far_edges.get(&(pair, target)).map(|&index| index as usize))
+        let near = edges
+            .iter()
+            .take(SCANNED)
+            .position(|edge| edge.target == target);
+        near.or_else(|| {
+            self.far_edges
+                .get(&(pair, target))
+                .map(|&index| index as usize)
+        })
     }
 
     /// Adds a successor that [`Graph::find`] did not find, and returns its index.
@@ -55,7 +62,11 @@ impl Graph {
         }
         let edges = &mut self.pairs[pair.index()].edges;
         let index = edges.len();
-        edges.push(Edge { target, reward, count: 0 });
+        edges.push(Edge {
+            target,
+            reward,
+            count: 0,
+        });
         if index >= SCANNED {
             self.far_edges.insert((pair, target), index as u32);
         }
@@ -91,6 +102,10 @@ impl Graph {
     }
 
     pub(crate) fn rewards(&self) -> impl Iterator<Item = f64> {
-        self.pairs.iter().skip(1).flat_map(|pair| &pair.edges).map(|edge| edge.reward)
+        self.pairs
+            .iter()
+            .skip(1)
+            .flat_map(|pair| &pair.edges)
+            .map(|edge| edge.reward)
     }
 }

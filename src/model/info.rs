@@ -2,6 +2,10 @@
 
 use serde::{Deserialize, Serialize};
 
+pub(crate) const MAX_NAME_BYTES: usize = 1 << 12;
+const MAX_STATE_BYTES: usize = 1 << 16;
+const MAX_ACTIONS: usize = 1 << 16;
+
 /// A simulator's account of itself.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct SimulatorInfo {
@@ -29,25 +33,55 @@ pub struct StateInfo {
 }
 
 impl StateInfo {
-    pub(crate) fn check_sizes(&self) -> Result<(), String> {
-        use super::{MAX_ACTIONS, MAX_NAME_BYTES, MAX_STATE_BYTES};
-        let longest_name = self.actions.iter().chain([&self.name]).map(String::len).max();
+    /// Checks it against the limits, for a simulator with so many labels.
+    pub(crate) fn check(&self, labels: usize) -> Result<(), String> {
+        if let Some(label) = self.labels.iter().find(|&&label| label as usize >= labels) {
+            return Err(format!(
+                "state {:.200} has label number {label}, but the simulator declared {labels} labels, numbered from 0",
+                self.display_name()
+            ));
+        }
+        let longest_name = self
+            .actions
+            .iter()
+            .chain([&self.name])
+            .map(String::len)
+            .max();
         let sizes = [
-            (self.bytes.len(), MAX_STATE_BYTES, "bytes", "keep only what the future depends on"),
-            (self.actions.len(), MAX_ACTIONS, "actions", "split the choice into several steps"),
-            (longest_name.unwrap_or(0), MAX_NAME_BYTES, "bytes in a name", "shorten it"),
+            (
+                self.bytes.len(),
+                MAX_STATE_BYTES,
+                "bytes",
+                "keep only what the future depends on",
+            ),
+            (
+                self.actions.len(),
+                MAX_ACTIONS,
+                "actions",
+                "split the choice into several steps",
+            ),
+            (
+                longest_name.unwrap_or(0),
+                MAX_NAME_BYTES,
+                "bytes in a name",
+                "shorten it",
+            ),
         ];
         match sizes.into_iter().find(|(size, limit, ..)| size > limit) {
-            Some((size, limit, what, fix)) => {
-                Err(format!("a state has {size} {what}, and the limit is {limit}; {fix}"))
-            }
+            Some((size, limit, what, fix)) => Err(format!(
+                "a state has {size} {what}, and the limit is {limit}; {fix}"
+            )),
             None => Ok(()),
         }
     }
 
     /// The state's name, or its bytes in hexadecimal if it has none.
     pub(crate) fn display_name(&self) -> String {
-        if self.name.is_empty() { hexadecimal(&self.bytes) } else { self.name.clone() }
+        if self.name.is_empty() {
+            hexadecimal(&self.bytes)
+        } else {
+            self.name.clone()
+        }
     }
 }
 

@@ -37,7 +37,8 @@ impl Mdp {
     }
 
     pub(crate) fn push_choice(&mut self, targets: impl IntoIterator<Item = Node>) {
-        self.targets.extend(targets.into_iter().map(|node| node as u32));
+        self.targets
+            .extend(targets.into_iter().map(|node| node as u32));
         self.first_branch.push(self.targets.len() as u32);
         self.owners.push(self.node_count() as u32);
     }
@@ -90,7 +91,9 @@ impl Mdp {
     }
 
     pub(crate) fn targets(&self, choice: Choice) -> impl ExactSizeIterator<Item = Node> + Clone {
-        self.targets[self.branches(choice)].iter().map(|&node| node as usize)
+        self.targets[self.branches(choice)]
+            .iter()
+            .map(|&node| node as usize)
     }
 }
 

@@ -8,9 +8,10 @@ mod info;
 mod mdp;
 
 pub(crate) use acceptance::Acceptance;
-pub(crate) use catalog::{Catalog, MAX_ACTIONS, MAX_NAME_BYTES, MAX_STATE_BYTES, PairId, StateRef};
+pub(crate) use catalog::{Catalog, PairId, StateRef};
 pub(crate) use components::{Components, EndComponents};
 pub(crate) use graph::{Edge, Graph};
+pub(crate) use info::MAX_NAME_BYTES;
 pub use info::{SimulatorInfo, StateInfo};
 pub(crate) use mdp::{Choice, Mdp, Node, Predecessors, START, TOP, UNKNOWN, ZERO};
 
@@ -34,9 +35,10 @@ impl Interval {
 
     /// The least interval that holds all the values.
     pub(crate) fn spanning(values: impl IntoIterator<Item = f64>) -> Self {
-        values.into_iter().fold(Self::new(f64::INFINITY, f64::NEG_INFINITY), |span, value| {
-            Self::new(span.lower.min(value), span.upper.max(value))
-        })
+        values.into_iter().fold(
+            Self::new(f64::INFINITY, f64::NEG_INFINITY),
+            |span, value| Self::new(span.lower.min(value), span.upper.max(value)),
+        )
     }
 
     /// The result is crossed if the two are disjoint.
@@ -59,8 +61,16 @@ impl Interval {
         // Subtracting from 1 is exact for 0, and from one half up.
         let exact = |p: f64| p == 0.0 || p >= 0.5;
         Self::new(
-            if exact(self.upper) { lower } else { lower.next_down() },
-            if exact(self.lower) { upper } else { upper.next_up().min(1.0) },
+            if exact(self.upper) {
+                lower
+            } else {
+                lower.next_down()
+            },
+            if exact(self.lower) {
+                upper
+            } else {
+                upper.next_up().min(1.0)
+            },
         )
     }
 }

@@ -32,15 +32,12 @@ pub(crate) trait Monitor: Send + Sync {
     /// The labels that it reads, at most 64. Bit `i` of `step`'s `labels` stands for entry `i`.
     fn labels(&self) -> &[String];
 
-    /// The memory before the first state.
-    fn start(&self) -> u64;
-
-    /// Reads one state. The answer depends on the arguments alone.
+    /// Reads one state. The memory starts at 0, and the answer depends on the arguments alone.
     fn step(&self, memory: u64, labels: u64) -> Result<Progress, MonitorError>;
 
     fn acceptance(&self) -> Acceptance;
 
-    /// Whether `step` always continues with the memory of `start`.
+    /// Whether `step` always continues with memory 0.
     fn is_memoryless(&self) -> bool {
         false
     }
@@ -53,7 +50,10 @@ pub(crate) trait Monitor: Send + Sync {
             match self.step(memory, labels)? {
                 Progress::Accept => return Ok(true),
                 Progress::Reject => return Ok(false),
-                Progress::Continue { memory: next, colours } => {
+                Progress::Continue {
+                    memory: next,
+                    colours,
+                } => {
                     if let Some(start) = positions.insert(next, trail.len()) {
                         let recurring = trail[start..].iter().fold(0, |all, one| all | one);
                         return Ok(self.acceptance().accepts(recurring));

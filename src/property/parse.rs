@@ -9,7 +9,7 @@ use winnow::error::{ContextError, ErrMode};
 use winnow::prelude::*;
 use winnow::token::{one_of, take_till, take_while};
 
-use super::syntax::Comparison;
+use super::syntax::{Call, Comparison};
 use super::{Accumulation, Direction, Formula, Measure, Path, Property, Threshold};
 
 /// Leaves room for an automaton passed to an objective plugin.
@@ -42,7 +42,9 @@ pub(crate) fn parse(text: &str) -> Result<Property, ParseError> {
         let after = after.chars().take(30).map(shown);
         let line: String = before.iter().rev().copied().chain(after).collect();
         let indent = " ".repeat(before.len());
-        ParseError(format!("cannot read the property: expected {expected}\n  {line}\n  {indent}^"))
+        ParseError(format!(
+            "cannot read the property: expected {expected}\n  {line}\n  {indent}^"
+        ))
     })
 }
 
@@ -68,8 +70,15 @@ fn expect<'i, T>(
 fn property(input: &mut &str) -> Parsed<Property> {
     let start = "P, R, S or LRA, as in Pmax=? [F \"goal\"]";
     let operator = expect(start, alt(("P", "R", "S", "LRA"))).parse_next(input)?;
-    let mut name = if operator == "R" { opt(reward_name).parse_next(input)? } else { None };
-    let directions = (token("max").value(Direction::Max), token("min").value(Direction::Min));
+    let mut name = if operator == "R" {
+        opt(reward_name).parse_next(input)?
+    } else {
+        None
+    };
+    let directions = (
+        token("max").value(Direction::Max),
+        token("min").value(Direction::Min),
+    );
     let direction = opt(alt(directions)).parse_next(input)?;
     if operator == "R" && name.is_none() {
         name = opt(reward_name).parse_next(input)?;
@@ -78,7 +87,10 @@ fn property(input: &mut &str) -> Parsed<Property> {
     expect("[", "[").parse_next(input)?;
     let measure = match operator {
         "P" => Measure::Probability(path(input)?),
-        "R" => Measure::Reward { name, accumulation: accumulation(input)? },
+        "R" => Measure::Reward {
+            name,
+            accumulation: accumulation(input)?,
+        },
         _ => Measure::TimeShare(formula(input, 0)?),
     };
     expect("] (temporal operators do not nest)", "]").parse_next(input)?;
@@ -87,7 +99,11 @@ fn property(input: &mut &str) -> Parsed<Property> {
         Comparison::Less | Comparison::AtMost => Direction::Max,
         Comparison::AtLeast | Comparison::Greater => Direction::Min,
     });
-    Ok(Property { direction: direction.or(for_all_strategies), threshold, measure })
+    Ok(Property {
+        direction: direction.or(for_all_strategies),
+        threshold,
+        measure,
+    })
 }
 
 fn reward_name(input: &mut &str) -> Parsed<String> {
@@ -106,7 +122,11 @@ fn question(input: &mut &str, is_probability: bool) -> Parsed<Option<Threshold>>
         ">".value(Comparison::Greater),
     ));
     let comparison = expect("=? or a threshold such as >=0.9", comparisons).parse_next(input)?;
-    let what = if is_probability { "a probability from 0 to 1" } else { "a finite number" };
+    let what = if is_probability {
+        "a probability from 0 to 1"
+    } else {
+        "a finite number"
+    };
     let fits = |value: &f64| value.is_finite() && (!is_probability || (0.0..=1.0).contains(value));
     let value = expect(what, float.verify(fits)).parse_next(input)?;
     Ok(Some(Threshold { comparison, value }))
@@ -114,21 +134,33 @@ fn question(input: &mut &str, is_probability: bool) -> Parsed<Option<Threshold>>
 
 fn path(input: &mut &str) -> Parsed<Path> {
     if opt(keyword("G")).parse_next(input)?.is_some() {
-        return Ok(Path::Always { within: bound(input)?, hold: formula(input, 0)? });
+        return Ok(Path::Always {
+            within: bound(input)?,
+            hold: formula(input, 0)?,
+        });
     }
     let hold = if opt(keyword("F")).parse_next(input)?.is_some() {
         Formula::Constant(true)
-    } else if let Some(name) = opt(terminated(identifier, token("("))).parse_next(input)? {
-        let value = preceded(expect("=", "="), expect("a value in double quotes", quoted));
-        let parameters = separated(0.., (identifier, value), token(",")).parse_next(input)?;
-        expect("key=\"value\" or )", ")").parse_next(input)?;
-        return Ok(Path::Plugin { name, parameters });
+    } else if let Some(call) = opt(call).parse_next(input)? {
+        return Ok(Path::Plugin(call));
     } else {
         let hold = formula(input, 0)?;
         expect("U, or F or G at the start", keyword("U")).parse_next(input)?;
         hold
     };
-    Ok(Path::Until { hold, within: bound(input)?, goal: formula(input, 0)? })
+    Ok(Path::Until {
+        hold,
+        within: bound(input)?,
+        goal: formula(input, 0)?,
+    })
+}
+
+fn call(input: &mut &str) -> Parsed<Call> {
+    let name = terminated(identifier, token("(")).parse_next(input)?;
+    let value = preceded(expect("=", "="), expect("a value in double quotes", quoted));
+    let parameters = separated(0.., (identifier, value), token(",")).parse_next(input)?;
+    expect("key=\"value\" or )", ")").parse_next(input)?;
+    Ok(Call { name, parameters })
 }
 
 fn accumulation(input: &mut &str) -> Parsed<Accumulation> {
@@ -139,6 +171,7 @@ fn accumulation(input: &mut &str) -> Parsed<Accumulation> {
         preceded(keyword("C"), bound.verify_map(|steps| steps)).map(Accumulation::Steps),
         preceded(keyword("F"), |input: &mut &str| formula(input, 0)).map(Accumulation::UntilGoal),
         alt((keyword("LRA"), keyword("S"))).value(Accumulation::LongRun),
+        call.map(Accumulation::UntilAccepted),
     ));
     expect("F \"goal\", C<=k, Cdiscount=0.9, LRA or S", forms).parse_next(input)
 }
@@ -147,7 +180,10 @@ fn bound(input: &mut &str) -> Parsed<Option<u64>> {
     let whole = || terminated(dec_uint::<_, u64, _>, not("."));
     let at_most = preceded(token("<="), expect("a whole number of steps", whole()));
     let below = whole().verify_map(|steps| steps.checked_sub(1));
-    let below = preceded(token("<"), expect("a positive whole number of steps", below));
+    let below = preceded(
+        token("<"),
+        expect("a positive whole number of steps", below),
+    );
     opt(alt((at_most, below))).parse_next(input)
 }
 
@@ -158,7 +194,9 @@ fn formula(input: &mut &str, depth: u32) -> Parsed<Formula> {
     };
     let all = separated(1.., |input: &mut &str| atom(input, depth), token("&"));
     let any = separated(1.., all.map(|parts| join(parts, Formula::All)), token("|"));
-    let left = any.map(|parts| join(parts, Formula::Any)).parse_next(input)?;
+    let left = any
+        .map(|parts| join(parts, Formula::Any))
+        .parse_next(input)?;
     Ok(match opt(token("=>")).parse_next(input)? {
         Some(_) => Formula::Any(vec![left.negated(), formula(input, depth + 1)?]),
         None => left,
@@ -183,7 +221,9 @@ fn atom(input: &mut &str, depth: u32) -> Parsed<Formula> {
 
 fn identifier(input: &mut &str) -> Parsed<String> {
     let name = take_while(1.., |c| is_word(c) || c == '-');
-    terminated(name, multispace0).map(str::to_owned).parse_next(input)
+    terminated(name, multispace0)
+        .map(str::to_owned)
+        .parse_next(input)
 }
 
 /// Text in double quotes, in which a backslash makes the next character literal.

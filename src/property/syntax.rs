@@ -56,12 +56,18 @@ pub(crate) enum Path {
         within: Option<u64>,
     },
     /// `G hold`.
-    Always { hold: Formula, within: Option<u64> },
-    /// `name(key="value", ...)`: an objective plugin.
-    Plugin {
-        name: String,
-        parameters: Vec<(String, String)>,
+    Always {
+        hold: Formula,
+        within: Option<u64>,
     },
+    Plugin(Call),
+}
+
+/// `name(key="value", ...)`: an objective plugin.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) struct Call {
+    pub(crate) name: String,
+    pub(crate) parameters: Vec<(String, String)>,
 }
 
 /// How the rewards of a run add up.
@@ -69,6 +75,8 @@ pub(crate) enum Path {
 pub(crate) enum Accumulation {
     /// `F goal`.
     UntilGoal(Formula),
+    /// Until an objective plugin accepts.
+    UntilAccepted(Call),
     /// `C<=k`.
     Steps(u64),
     /// `Cdiscount=0.9`, with a factor strictly between 0 and 1.
@@ -85,6 +93,19 @@ pub(crate) enum Formula {
     Not(Box<Formula>),
     All(Vec<Formula>),
     Any(Vec<Formula>),
+}
+
+impl Property {
+    pub(crate) fn plugin(&self) -> Option<&Call> {
+        match &self.measure {
+            Measure::Probability(Path::Plugin(call))
+            | Measure::Reward {
+                accumulation: Accumulation::UntilAccepted(call),
+                ..
+            } => Some(call),
+            _ => None,
+        }
+    }
 }
 
 impl Formula {

@@ -17,7 +17,13 @@ impl Until {
         let mut labels = Vec::new();
         hold.collect_labels(&mut labels);
         goal.collect_labels(&mut labels);
-        Self { hold, goal, within, negated: false, labels }
+        Self {
+            hold,
+            goal,
+            within,
+            negated: false,
+            labels,
+        }
     }
 
     pub(crate) fn eventually(goal: Formula, within: Option<u64>) -> Self {
@@ -25,7 +31,10 @@ impl Until {
     }
 
     pub(crate) fn always(hold: Formula, within: Option<u64>) -> Self {
-        Self { negated: true, ..Self::eventually(hold.negated(), within) }
+        Self {
+            negated: true,
+            ..Self::eventually(hold.negated(), within)
+        }
     }
 
     fn holds(&self, formula: &Formula, labels: u64) -> bool {
@@ -43,21 +52,19 @@ impl Monitor for Until {
         &self.labels
     }
 
-    fn start(&self) -> u64 {
-        0
-    }
-
     fn step(&self, memory: u64, labels: u64) -> Result<Progress, MonitorError> {
         let reached = self.holds(&self.goal, labels);
         let out_of_time = self.within.is_some_and(|steps| memory >= steps);
-        Ok(if !reached && !out_of_time && self.holds(&self.hold, labels) {
-            let memory = memory + u64::from(self.within.is_some());
-            Progress::Continue { memory, colours: 0 }
-        } else if reached != self.negated {
-            Progress::Accept
-        } else {
-            Progress::Reject
-        })
+        Ok(
+            if !reached && !out_of_time && self.holds(&self.hold, labels) {
+                let memory = memory + u64::from(self.within.is_some());
+                Progress::Continue { memory, colours: 0 }
+            } else if reached != self.negated {
+                Progress::Accept
+            } else {
+                Progress::Reject
+            },
+        )
     }
 
     fn acceptance(&self) -> Acceptance {

@@ -17,8 +17,13 @@ impl Workbench {
         let components = self.components();
         let mut merged: Vec<Node> = (0..self.actions.len()).collect();
         for &node in components.nodes() {
-            let mut targets = self.successors(node).map(|next| merged[next]).filter(|&t| t != node);
-            let only = targets.next().filter(|&first| targets.all(|other| other == first));
+            let mut targets = self
+                .successors(node)
+                .map(|next| merged[next])
+                .filter(|&t| t != node);
+            let only = targets
+                .next()
+                .filter(|&first| targets.all(|other| other == first));
             drop(targets);
             merged[node] = only.filter(|_| node != START).unwrap_or(node);
         }
@@ -30,7 +35,8 @@ impl Workbench {
 
     fn post_dominators(&self) -> Vec<Node> {
         let end = self.actions.len();
-        let reversed = (0..end).flat_map(|node| self.successors(node).map(move |next| (next, node)));
+        let reversed =
+            (0..end).flat_map(|node| self.successors(node).map(move |next| (next, node)));
         let edges = reversed.chain((0..START).map(|sink| (end, sink)));
         let graph = DiGraph::<(), ()>::from_edges(edges.map(|(a, b)| (a as u32, b as u32)));
         let tree = simple_fast(&graph, NodeIndex::new(end));
@@ -67,10 +73,15 @@ impl Workbench {
 
     pub(super) fn drop_dominated_actions(&mut self) {
         for actions in &mut self.actions {
-            let mut index = if actions.len() <= MOST_COMPARED { actions.len() } else { 0 };
+            let mut index = if actions.len() <= MOST_COMPARED {
+                actions.len()
+            } else {
+                0
+            };
             while index > 0 {
                 index -= 1;
-                let beats = |(other, action)| other != index && never_worse(action, &actions[index]);
+                let beats =
+                    |(other, action)| other != index && never_worse(action, &actions[index]);
                 if actions.iter().enumerate().any(beats) {
                     actions.remove(index);
                 }
@@ -82,5 +93,8 @@ impl Workbench {
 /// Whether the worst face of `better` is as good as the best face of `worse`.
 fn never_worse(better: &Action, worse: &Action) -> bool {
     let at_least = |a: u32, b: u32| a == b || a as usize == TOP || b as usize == ZERO;
-    better.faces.iter().all(|&a| worse.faces.iter().all(|&b| at_least(a, b)))
+    better
+        .faces
+        .iter()
+        .all(|&a| worse.faces.iter().all(|&b| at_least(a, b)))
 }

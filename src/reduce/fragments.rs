@@ -17,7 +17,10 @@ fn cost_of(faces: usize) -> usize {
 
 /// The probabilities that these actions leave to learn.
 fn cost(actions: &[Action]) -> usize {
-    actions.iter().map(|action| cost_of(action.faces.len())).sum()
+    actions
+        .iter()
+        .map(|action| cost_of(action.faces.len()))
+        .sum()
 }
 
 impl Workbench {
@@ -25,7 +28,9 @@ impl Workbench {
         // Tails, which lead to no further choice, come first: the region around may not pay.
         let mut is_tail = vec![false; self.actions.len()];
         for (nodes, _) in self.components().iter() {
-            nodes.iter().for_each(|&node| is_tail[node] = self.is_choice_free(node));
+            nodes
+                .iter()
+                .for_each(|&node| is_tail[node] = self.is_choice_free(node));
             let goes_on = |&node: &Node| self.successors(node).any(|n| n > START && !is_tail[n]);
             if nodes.iter().any(|node| !is_tail[*node] || goes_on(node)) {
                 nodes.iter().for_each(|&node| is_tail[node] = false);
@@ -33,7 +38,9 @@ impl Workbench {
         }
         self.collapse_regions(&is_tail);
         self.collapse_chains_and_cycles();
-        let free: Vec<_> = (0..self.actions.len()).map(|node| self.is_choice_free(node)).collect();
+        let free: Vec<_> = (0..self.actions.len())
+            .map(|node| self.is_choice_free(node))
+            .collect();
         self.collapse_regions(&free);
     }
 
@@ -49,7 +56,9 @@ impl Workbench {
         for (nodes, _) in Components::search(inside.len(), roots, within).iter() {
             let faces = nodes.iter().flat_map(|&node| self.successors(node));
             let found = through(faces, inside, &exits).filter(|faces| faces.len() <= MOST_EXITS);
-            nodes.iter().for_each(|&node| exits[node].clone_from(&found));
+            nodes
+                .iter()
+                .for_each(|&node| exits[node].clone_from(&found));
         }
         exits
     }
@@ -75,7 +84,11 @@ impl Workbench {
             let (group, mut action) = (groups.find_mut(member), self.actions[node][index].clone());
             saving[group] += cost_of(action.faces.len()) as i64;
             if !inside[node] {
-                match through(action.faces.iter().map(|&face| face as usize), inside, &exits) {
+                match through(
+                    action.faces.iter().map(|&face| face as usize),
+                    inside,
+                    &exits,
+                ) {
                     Some(faces) => action.set_faces(node, faces),
                     None => saving[group] = i64::MIN / 2,
                 }
@@ -97,7 +110,9 @@ impl Workbench {
         let components = self.components();
         let mut sources = vec![Vec::new(); self.actions.len()];
         for &node in components.nodes() {
-            self.successors(node).filter(|&next| next > START).for_each(|n| sources[n].push(node));
+            self.successors(node)
+                .filter(|&next| next > START)
+                .for_each(|n| sources[n].push(node));
         }
         for (nodes, cyclic) in components.iter() {
             for &node in nodes.iter().filter(|&&node| node != START) {
@@ -128,7 +143,10 @@ impl Workbench {
             self.pass_through(node);
             for (source, actions) in edits {
                 saving += cost(&self.actions[source]) as i64 - cost(&actions) as i64;
-                undo.push((source, std::mem::replace(&mut self.actions[source], actions)));
+                undo.push((
+                    source,
+                    std::mem::replace(&mut self.actions[source], actions),
+                ));
             }
             if nodes.len() > 1 {
                 self.note_sources(&undo, sources);
@@ -139,13 +157,17 @@ impl Workbench {
             self.note_sources(&undo, sources);
         } else {
             self.defaults.truncate(defaults);
-            undo.into_iter().rev().for_each(|(node, actions)| self.actions[node] = actions);
+            undo.into_iter()
+                .rev()
+                .for_each(|(node, actions)| self.actions[node] = actions);
         }
     }
 
     fn note_sources(&self, edited: &[(Node, Vec<Action>)], sources: &mut [Vec<Node>]) {
         for &(node, _) in edited {
-            self.successors(node).filter(|&next| next > START).for_each(|n| sources[n].push(node));
+            self.successors(node)
+                .filter(|&next| next > START)
+                .for_each(|n| sources[n].push(node));
         }
     }
 
@@ -162,7 +184,9 @@ impl Workbench {
             return None;
         }
         let leads_here = |action: &Action| action.faces.contains(&(node as u32));
-        let actual = sources.iter().filter(|&&source| self.actions[source].iter().any(leads_here));
+        let actual = sources
+            .iter()
+            .filter(|&&source| self.actions[source].iter().any(leads_here));
         let options = &self.actions[node];
         if options.len() > 1 && actual.clone().count() > 1 {
             return None;
@@ -185,14 +209,19 @@ impl Workbench {
                 }
             }
             let small = |action: &Action| action.choices.len() <= MOST_CHOICES;
-            (actions.len() <= MOST_ACTIONS && actions.iter().all(small)).then_some((source, actions))
+            (actions.len() <= MOST_ACTIONS && actions.iter().all(small))
+                .then_some((source, actions))
         };
         actual.map(edit).collect()
     }
 }
 
 /// The faces, with each one `inside` replaced by its exits.
-fn through(faces: impl Iterator<Item = Node>, inside: &[bool], exits: &[Option<Faces>]) -> Option<Faces> {
+fn through(
+    faces: impl Iterator<Item = Node>,
+    inside: &[bool],
+    exits: &[Option<Faces>],
+) -> Option<Faces> {
     let mut found = Faces::new();
     for face in faces {
         if inside[face] {

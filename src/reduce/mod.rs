@@ -29,7 +29,12 @@ pub(crate) struct Rewrites {
 impl Quotient {
     /// Drops the actions that `keep` refuses, then reduces to a fixed point. The quotient must be
     /// one for a highest probability, and `keep` must leave each node an optimal action.
-    pub(crate) fn rewritten(&self, original: &Mdp, rewrites: Rewrites, keep: impl Fn(usize) -> bool) -> Self {
+    pub(crate) fn rewritten(
+        &self,
+        original: &Mdp,
+        rewrites: Rewrites,
+        keep: impl Fn(usize) -> bool,
+    ) -> Self {
         let mut bench = Workbench::new(self, keep);
         let mut sizes = vec![("self-loops and merged successors", bench.tidy())];
         let mut size = sizes[0].1;
@@ -51,7 +56,14 @@ impl Quotient {
                 break;
             }
         }
-        sizes.push((if rewrites.fragments { "fragments" } else { "dominated actions" }, size));
+        sizes.push((
+            if rewrites.fragments {
+                "fragments"
+            } else {
+                "dominated actions"
+            },
+            size,
+        ));
         bench.finish(self, original, sizes)
     }
 }

@@ -48,11 +48,18 @@ impl Size {
     pub(super) fn add_action(&mut self, faces: usize) {
         self.actions += 1;
         self.transitions += if faces > 1 { faces as u64 } else { 0 };
-        self.coins += if faces > 2 { faces as u64 } else { faces as u64 - 1 };
+        self.coins += if faces > 2 {
+            faces as u64
+        } else {
+            faces as u64 - 1
+        };
     }
 
     fn of(mdp: &Mdp) -> Self {
-        let mut size = Self { states: mdp.live_nodes().len() as u64, ..Self::default() };
+        let mut size = Self {
+            states: mdp.live_nodes().len() as u64,
+            ..Self::default()
+        };
         (0..mdp.choice_count()).for_each(|choice| size.add_action(mdp.branches(choice).len()));
         size
     }
@@ -148,8 +155,13 @@ impl Quotient {
     /// belongs to that class, or the class's default.
     pub(crate) fn exit(&self, original: &Mdp, node: Node, choices: &[u32]) -> Option<Choice> {
         let leader = &self.classes.leader;
-        let named = choices.iter().find(|&&c| leader[original.owner(c as usize)] == leader[node]);
+        let named = choices
+            .iter()
+            .find(|&&c| leader[original.owner(c as usize)] == leader[node]);
         let default = || *self.defaults.get(leader[node] as usize)?;
-        named.copied().or_else(default).map(|choice| choice as usize)
+        named
+            .copied()
+            .or_else(default)
+            .map(|choice| choice as usize)
     }
 }

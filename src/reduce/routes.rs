@@ -19,7 +19,13 @@ pub(crate) struct Routes {
 impl Routes {
     /// The choice to play at `node` in order to play `exit` in the end. The two share a class,
     /// and following these choices reaches the exit's owner with probability 1.
-    pub(crate) fn towards(&mut self, original: &Mdp, quotient: &Quotient, node: Node, exit: Choice) -> Choice {
+    pub(crate) fn towards(
+        &mut self,
+        original: &Mdp,
+        quotient: &Quotient,
+        node: Node,
+        exit: Choice,
+    ) -> Choice {
         let goal = original.owner(exit);
         if node == goal {
             return exit;

@@ -6,7 +6,10 @@ use crate::model::{Acceptance, EndComponents, Mdp, Node, Predecessors, START, TO
 /// What is asked of the model, as far as that decides which reductions keep the value.
 pub(crate) enum Aim<'a> {
     /// The highest probability of reaching [`TOP`], or of an accepted infinite run.
-    Probability { acceptance: &'a Acceptance, colours: &'a [u32] },
+    Probability {
+        acceptance: &'a Acceptance,
+        colours: &'a [u32],
+    },
     /// The most reward until [`ZERO`]. A run that never gets there is worth infinity.
     MostReward,
     /// The least such reward. `free` marks the choices that earn none.
@@ -28,12 +31,19 @@ pub(super) struct Settled {
 pub(super) fn settle(mdp: &Mdp, aim: &Aim, equivalences: bool) -> Settled {
     let before = Predecessors::of(mdp);
     let mut components = EndComponents::of(mdp, &before, |_| !matches!(aim, Aim::Timed));
-    let mut sink: Vec<_> = (0..mdp.node_count()).map(|n| (n < START).then_some(n)).collect();
+    let mut sink: Vec<_> = (0..mdp.node_count())
+        .map(|n| (n < START).then_some(n))
+        .collect();
     let mut mark = |value: Node, marked: &dyn Fn(Node) -> bool| {
-        mdp.live_nodes().filter(|&node| marked(node)).for_each(|node| sink[node] = Some(value));
+        mdp.live_nodes()
+            .filter(|&node| marked(node))
+            .for_each(|node| sink[node] = Some(value));
     };
     match aim {
-        Aim::Probability { acceptance, colours } => {
+        Aim::Probability {
+            acceptance,
+            colours,
+        } => {
             let class = components.classes(mdp);
             let mut wins = vec![false; mdp.node_count()];
             for part in winning_components(mdp, &before, &components, acceptance, colours) {
@@ -41,7 +51,10 @@ pub(super) fn settle(mdp: &Mdp, aim: &Aim, equivalences: bool) -> Settled {
             }
             let wins = |node: Node| wins[class[node] as usize];
             if equivalences {
-                let seeds = mdp.live_nodes().filter(|&node| wins(node)).chain([TOP, UNKNOWN]);
+                let seeds = mdp
+                    .live_nodes()
+                    .filter(|&node| wins(node))
+                    .chain([TOP, UNKNOWN]);
                 let hopeful = can_reach(mdp, &before, seeds.collect());
                 let risky = cannot_avoid(mdp, &before, &components, &[ZERO, UNKNOWN], wins);
                 mark(ZERO, &|node| !hopeful[node]);
@@ -70,7 +83,9 @@ pub(super) fn settle(mdp: &Mdp, aim: &Aim, equivalences: bool) -> Settled {
 fn can_reach(mdp: &Mdp, before: &Predecessors, seeds: Vec<Node>) -> Vec<bool> {
     let mut found = vec![false; mdp.node_count()];
     seeds.iter().for_each(|&seed| found[seed] = true);
-    before.search(mdp, seeds, |choice| !std::mem::replace(&mut found[mdp.owner(choice)], true));
+    before.search(mdp, seeds, |choice| {
+        !std::mem::replace(&mut found[mdp.owner(choice)], true)
+    });
     found
 }
 
@@ -95,11 +110,18 @@ fn cannot_avoid(
     let class = components.classes(mdp);
     let mut exits = exit_counts(mdp, components, &class);
     let mut members: Vec<&[Node]> = vec![&[]; mdp.node_count()];
-    components.members.iter().for_each(|nodes| members[nodes[0]] = nodes);
+    components
+        .members
+        .iter()
+        .for_each(|nodes| members[nodes[0]] = nodes);
     let mut risky = vec![false; mdp.node_count()];
     let mut spoilt = components.internal.clone();
     let trapped = |&node: &Node| class[node] as usize == node && exits[node] == 0 && !safe(node);
-    let mut pending: Vec<Node> = mdp.live_nodes().filter(trapped).chain(bad.iter().copied()).collect();
+    let mut pending: Vec<Node> = mdp
+        .live_nodes()
+        .filter(trapped)
+        .chain(bad.iter().copied())
+        .collect();
     while let Some(node) = pending.pop() {
         risky[node] = true;
         pending.extend(members[node].iter().skip(1));

@@ -18,14 +18,19 @@ pub(super) fn winning_components(
     colours: &[u32],
 ) -> Vec<Winning> {
     let mut found = Vec::new();
-    let mut pending: Vec<_> = split(mdp, maximal).map(|part| (part, acceptance.clone())).collect();
+    let mut pending: Vec<_> = split(mdp, maximal)
+        .map(|part| (part, acceptance.clone()))
+        .collect();
     while let Some((part, acceptance)) = pending.pop() {
         let seen = colours_of(&part.nodes, colours);
         if acceptance.accepts(seen) {
             found.push(part);
             continue;
         }
-        let again = || Winning { nodes: part.nodes.clone(), choices: part.choices.clone() };
+        let again = || Winning {
+            nodes: part.nodes.clone(),
+            choices: part.choices.clone(),
+        };
         match acceptance.given(seen, 0) {
             Acceptance::Any(options) => pending.extend(options.into_iter().map(|o| (again(), o))),
             acceptance => {
@@ -48,8 +53,13 @@ pub(super) fn winning_components(
 fn split(mdp: &Mdp, components: &EndComponents) -> impl Iterator<Item = Winning> {
     components.members.iter().map(|nodes| {
         let choices = nodes.iter().flat_map(|&node| mdp.choices(node));
-        let choices = choices.filter(|&choice| components.internal[choice]).collect();
-        Winning { nodes: nodes.clone(), choices }
+        let choices = choices
+            .filter(|&choice| components.internal[choice])
+            .collect();
+        Winning {
+            nodes: nodes.clone(),
+            choices,
+        }
     })
 }
 
@@ -63,7 +73,10 @@ pub(crate) fn witness(mdp: &Mdp, aim: &Aim, quotient: &Quotient) -> Option<Vec<O
     let before = Predecessors::of(mdp);
     let anything = (Acceptance::Constant(true), vec![0; mdp.node_count()]);
     let (acceptance, colours) = match aim {
-        Aim::Probability { acceptance, colours } => (*acceptance, *colours),
+        Aim::Probability {
+            acceptance,
+            colours,
+        } => (*acceptance, *colours),
         Aim::MostReward => (&anything.0, &anything.1[..]),
         _ => return Some(vec![None; mdp.node_count()]),
     };
@@ -71,7 +84,9 @@ pub(crate) fn witness(mdp: &Mdp, aim: &Aim, quotient: &Quotient) -> Option<Vec<O
     let mut inside = vec![false; mdp.choice_count()];
     let maximal = EndComponents::of(mdp, &before, |_| true);
     for part in winning_components(mdp, &before, &maximal, acceptance, colours) {
-        part.choices.iter().for_each(|&choice| inside[choice] = true);
+        part.choices
+            .iter()
+            .for_each(|&choice| inside[choice] = true);
         let mut seeds = part.nodes.clone();
         seeds.retain(|&node| chosen[node].is_some());
         if seeds.is_empty() {
@@ -82,10 +97,16 @@ pub(crate) fn witness(mdp: &Mdp, aim: &Aim, quotient: &Quotient) -> Option<Vec<O
             seeds.push(seed);
         }
         attract(mdp, &before, seeds, &mut chosen, |choice| inside[choice]);
-        part.choices.iter().for_each(|&choice| inside[choice] = false);
+        part.choices
+            .iter()
+            .for_each(|&choice| inside[choice] = false);
     }
     let is_top = |node| quotient.place(node) == Place::At(TOP);
-    let seeds = mdp.live_nodes().filter(|&node| chosen[node].is_some()).chain([TOP]).collect();
+    let seeds = mdp
+        .live_nodes()
+        .filter(|&node| chosen[node].is_some())
+        .chain([TOP])
+        .collect();
     attract(mdp, &before, seeds, &mut chosen, |choice| {
         matches!(aim, Aim::MostReward) || mdp.targets(choice).all(is_top)
     });
@@ -96,7 +117,9 @@ pub(crate) fn witness(mdp: &Mdp, aim: &Aim, quotient: &Quotient) -> Option<Vec<O
 
 /// With how many other colours beside them these are still accepted.
 fn stays_accepted(acceptance: &Acceptance, colours: u32) -> usize {
-    (0..32).filter(|other| acceptance.accepts(colours | 1 << other)).count()
+    (0..32)
+        .filter(|other| acceptance.accepts(colours | 1 << other))
+        .count()
 }
 
 /// Gives each undecided node that can reach a seed a choice that may lead closer.

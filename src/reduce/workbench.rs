@@ -17,7 +17,10 @@ pub(super) struct Action {
 
 impl Action {
     pub(super) fn set_faces(&mut self, own: Node, faces: impl IntoIterator<Item = u32>) {
-        self.faces = faces.into_iter().filter(|&face| face as usize != own).collect();
+        self.faces = faces
+            .into_iter()
+            .filter(|&face| face as usize != own)
+            .collect();
         self.faces.sort_unstable();
         self.faces.dedup();
     }
@@ -39,20 +42,31 @@ impl Workbench {
             let Macro::Play(choices) = &quotient.macros[choice] else {
                 return None;
             };
-            let mut action = Action { choices: choices.clone(), faces: Faces::new() };
-            action.set_faces(mdp.owner(choice), mdp.targets(choice).map(|node| node as u32));
+            let mut action = Action {
+                choices: choices.clone(),
+                faces: Faces::new(),
+            };
+            action.set_faces(
+                mdp.owner(choice),
+                mdp.targets(choice).map(|node| node as u32),
+            );
             keep(choice).then_some(action)
         };
         let nodes = 0..mdp.node_count();
         Self {
-            actions: nodes.map(|node| mdp.choices(node).filter_map(action).collect()).collect(),
+            actions: nodes
+                .map(|node| mdp.choices(node).filter_map(action).collect())
+                .collect(),
             sink: vec![None; mdp.node_count()],
             defaults: Vec::new(),
         }
     }
 
     pub(super) fn successors(&self, node: Node) -> impl Iterator<Item = Node> {
-        self.actions[node].iter().flat_map(|action| &action.faces).map(|&face| face as usize)
+        self.actions[node]
+            .iter()
+            .flat_map(|action| &action.faces)
+            .map(|&face| face as usize)
     }
 
     /// The components of what the start reaches, sinks left out.
@@ -77,15 +91,24 @@ impl Workbench {
         reached[START] = true;
         while let Some(node) = pending.pop() {
             size.states += u64::from(node >= START);
-            self.actions[node].iter().for_each(|action| size.add_action(action.faces.len()));
+            self.actions[node]
+                .iter()
+                .for_each(|action| size.add_action(action.faces.len()));
             let new = |&next: &Node| !std::mem::replace(&mut reached[next], true);
             pending.extend(self.successors(node).filter(new));
         }
-        (START..reached.len()).filter(|&node| !reached[node]).for_each(|n| self.pass_through(n));
+        (START..reached.len())
+            .filter(|&node| !reached[node])
+            .for_each(|n| self.pass_through(n));
         size
     }
 
-    pub(super) fn finish(self, old: &Quotient, original: &Mdp, sizes: Vec<(&'static str, Size)>) -> Quotient {
+    pub(super) fn finish(
+        self,
+        old: &Quotient,
+        original: &Mdp,
+        sizes: Vec<(&'static str, Size)>,
+    ) -> Quotient {
         let mut places = Vec::with_capacity(self.actions.len());
         let mut next = 0;
         for (node, actions) in self.actions.iter().enumerate() {
@@ -97,12 +120,21 @@ impl Workbench {
             });
         }
         let (mut mdp, mut macros) = (Mdp::new(), Vec::new());
-        for actions in self.actions.into_iter().filter(|actions| !actions.is_empty()) {
+        for actions in self
+            .actions
+            .into_iter()
+            .filter(|actions| !actions.is_empty())
+        {
             for action in actions {
-                mdp.push_choice(action.faces.iter().map(|&face| match places[face as usize] {
-                    Place::At(node) => node,
-                    Place::Inside => unreachable!("no action leads to a removed node"),
-                }));
+                mdp.push_choice(
+                    action
+                        .faces
+                        .iter()
+                        .map(|&face| match places[face as usize] {
+                            Place::At(node) => node,
+                            Place::Inside => unreachable!("no action leads to a removed node"),
+                        }),
+                );
                 macros.push(Macro::Play(action.choices));
             }
             mdp.finish_node();

@@ -35,7 +35,9 @@ pub(crate) struct Table {
 }
 
 fn part(ends: &[u32], index: usize) -> Range<usize> {
-    index.checked_sub(1).map_or(0, |before| ends[before] as usize)..ends[index] as usize
+    index
+        .checked_sub(1)
+        .map_or(0, |before| ends[before] as usize)..ends[index] as usize
 }
 
 impl Table {
@@ -64,12 +66,17 @@ impl ExplicitModel {
     /// Reads a file in the Unified Markov Binary format.
     pub fn open(path: impl AsRef<Path>) -> Result<Self, SimulatorError> {
         let path = path.as_ref();
-        let table = super::umb::read(path).map_err(|error| format!("cannot read {}: {error}", path.display()))?;
+        let table = super::umb::read(path)
+            .map_err(|error| format!("cannot read {}: {error}", path.display()))?;
         Ok(Self::new(table))
     }
 
     pub(crate) fn new(table: Table) -> Self {
-        Self { table: Arc::new(table), state: 0, rng: Xoshiro256PlusPlus::seed_from_u64(0) }
+        Self {
+            table: Arc::new(table),
+            state: 0,
+            rng: Xoshiro256PlusPlus::seed_from_u64(0),
+        }
     }
 }
 
@@ -100,39 +107,74 @@ impl Simulator for ExplicitModel {
     }
 
     #[inline]
-    fn step(&mut self, action: usize, rewards: &mut [f64]) -> Result<Transition<u32>, SimulatorError> {
+    fn step(
+        &mut self,
+        action: usize,
+        rewards: &mut [f64],
+    ) -> Result<Transition<u32>, SimulatorError> {
         let table = &*self.table;
-        let choice = table.choices(self.state as usize).nth(action).ok_or("there is no such action")?;
+        let choice = table
+            .choices(self.state as usize)
+            .nth(action)
+            .ok_or("there is no such action")?;
         let branches = table.branch_range(choice);
         let branch = branches.start + draw(&table.branches[branches], &mut self.rng);
-        rewards.iter_mut().zip(&table.rewards).for_each(|(reward, values)| *reward = values[branch]);
+        rewards
+            .iter_mut()
+            .zip(&table.rewards)
+            .for_each(|(reward, values)| *reward = values[branch]);
         self.state = table.branches[branch].target;
-        Ok(Transition { state: self.state, truncated: false })
+        Ok(Transition {
+            state: self.state,
+            truncated: false,
+        })
     }
 
     fn describe(&self, &state: &u32) -> StateInfo {
         let table = &*self.table;
-        let name = |choice| table.actions.get(choice).and_then(|&action| table.action_names.get(action as usize)).cloned().unwrap_or_default();
+        let name = |choice| {
+            table
+                .actions
+                .get(choice)
+                .and_then(|&action| table.action_names.get(action as usize))
+                .cloned()
+                .unwrap_or_default()
+        };
         StateInfo {
             bytes: state.to_le_bytes().to_vec(),
             name: state.to_string(),
             actions: table.choices(state as usize).map(name).collect(),
-            labels: (0..table.labels.len() as u32).filter(|&label| table.labels[label as usize][state as usize]).collect(),
+            labels: (0..table.labels.len() as u32)
+                .filter(|&label| table.labels[label as usize][state as usize])
+                .collect(),
         }
     }
 
     fn initial_states(&self) -> Result<Vec<u32>, SimulatorError> {
-        Ok(self.table.initial.iter().map(|branch| branch.target).collect())
+        Ok(self
+            .table
+            .initial
+            .iter()
+            .map(|branch| branch.target)
+            .collect())
     }
 
     fn expand(&self, state: &[u8]) -> Result<Vec<Vec<Successor<u32>>>, SimulatorError> {
         let table = &*self.table;
-        let state = state.try_into().ok().map(|bytes| u32::from_le_bytes(bytes) as usize);
-        let state = state.filter(|&state| state < table.state_count()).ok_or("the model has no such state")?;
+        let state = state
+            .try_into()
+            .ok()
+            .map(|bytes| u32::from_le_bytes(bytes) as usize);
+        let state = state
+            .filter(|&state| state < table.state_count())
+            .ok_or("the model has no such state")?;
         let successor = |branch: usize| Successor {
             state: table.branches[branch].target,
             rewards: table.rewards.iter().map(|values| values[branch]).collect(),
         };
-        Ok(table.choices(state).map(|choice| table.branch_range(choice).map(successor).collect()).collect())
+        Ok(table
+            .choices(state)
+            .map(|choice| table.branch_range(choice).map(successor).collect())
+            .collect())
     }
 }

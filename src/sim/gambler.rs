@@ -20,7 +20,10 @@ pub struct Gambler {
 
 impl Default for Gambler {
     fn default() -> Self {
-        Self { purse: FIRST_PURSE, luck: Xoshiro256PlusPlus::seed_from_u64(0) }
+        Self {
+            purse: FIRST_PURSE,
+            luck: Xoshiro256PlusPlus::seed_from_u64(0),
+        }
     }
 }
 
@@ -47,26 +50,40 @@ impl Simulator for Gambler {
     }
 
     fn reset(&mut self, seed: u64) -> Result<u8, SimulatorError> {
-        *self = Self { purse: FIRST_PURSE, luck: Xoshiro256PlusPlus::seed_from_u64(seed) };
+        *self = Self {
+            purse: FIRST_PURSE,
+            luck: Xoshiro256PlusPlus::seed_from_u64(seed),
+        };
         Ok(self.purse)
     }
 
-    fn step(&mut self, action: usize, rewards: &mut [f64]) -> Result<Transition<u8>, SimulatorError> {
-        let stake = stakes(self.purse).nth(action).ok_or("there is no such stake")?;
+    fn step(
+        &mut self,
+        action: usize,
+        rewards: &mut [f64],
+    ) -> Result<Transition<u8>, SimulatorError> {
+        let stake = stakes(self.purse)
+            .nth(action)
+            .ok_or("there is no such stake")?;
         if self.luck.random_bool(CHANCE_OF_WINNING) {
             self.purse += stake;
         } else {
             self.purse -= stake;
         }
         rewards.fill(1.0);
-        Ok(Transition { state: self.purse, truncated: false })
+        Ok(Transition {
+            state: self.purse,
+            truncated: false,
+        })
     }
 
     fn describe(&self, &purse: &u8) -> StateInfo {
         StateInfo {
             bytes: vec![purse],
             name: format!("purse {purse}"),
-            actions: stakes(purse).map(|stake| format!("stake {stake}")).collect(),
+            actions: stakes(purse)
+                .map(|stake| format!("stake {stake}"))
+                .collect(),
             labels: match purse {
                 0 => vec![0],
                 TARGET => vec![1],
@@ -83,7 +100,12 @@ impl Simulator for Gambler {
         let &[purse] = state else {
             return Err("that is not a gambler's state".into());
         };
-        let successor = |state| Successor { state, rewards: vec![1.0] };
-        Ok(stakes(purse).map(|stake| vec![successor(purse + stake), successor(purse - stake)]).collect())
+        let successor = |state| Successor {
+            state,
+            rewards: vec![1.0],
+        };
+        Ok(stakes(purse)
+            .map(|stake| vec![successor(purse + stake), successor(purse - stake)])
+            .collect())
     }
 }

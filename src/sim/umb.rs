@@ -24,43 +24,79 @@ pub(crate) fn read(path: &Path) -> Result<Table, String> {
 fn from_archive(archive: &Archive) -> Result<Table, String> {
     let index = Index::parse(archive.required("index.json")?)?;
     let system = &index.transition_system;
-    let (states, choices, branches) = (system.states as usize, system.choices as usize, system.branches as usize);
+    let (states, choices, branches) = (
+        system.states as usize,
+        system.choices as usize,
+        system.branches as usize,
+    );
     // These two files are never left out, so they tie the counts to the archive's real size.
     let targets = archive.integers::<8>("branch-to-target.bin", branches)?;
     let initial = archive.flags("state-is-initial.bin", states)?;
-    let probabilities = archive.numbers("branch-to-probability.bin", branches, system.probability_type()?)?;
+    let probabilities = archive.numbers(
+        "branch-to-probability.bin",
+        branches,
+        system.probability_type()?,
+    )?;
     let choice_starts = archive.ranges("state-to-choices.bin", states, choices)?;
     let branch_starts = archive.ranges("choice-to-branches.bin", choices, branches)?;
-    let rewards = index.annotations.rewards.iter().map(|(id, reward)| branch_rewards(archive, id, reward, &choice_starts, &branch_starts));
+    let rewards =
+        index.annotations.rewards.iter().map(|(id, reward)| {
+            branch_rewards(archive, id, reward, &choice_starts, &branch_starts)
+        });
     let rewards = rewards.collect::<Result<Vec<_>, _>>()?;
     let actions = match archive.has("actions/choices/values.bin") {
         true => archive.integers::<4>("actions/choices/values.bin", choices)?,
         false => vec![0; choices],
     };
 
-    let mut table = Table { rewards: vec![Vec::new(); rewards.len()], ..Table::default() };
+    let mut table = Table {
+        rewards: vec![Vec::new(); rewards.len()],
+        ..Table::default()
+    };
     let mut starts = (0..states).filter(|&state| initial[state]);
     let (Some(start), None) = (starts.next(), starts.next()) else {
-        return Err("it needs exactly one initial state; add a first step that picks among several".to_owned());
+        return Err(
+            "it needs exactly one initial state; add a first step that picks among several"
+                .to_owned(),
+        );
     };
-    table.initial = vec![Branch { target: start as u32, probability: 1.0 }];
+    table.initial = vec![Branch {
+        target: start as u32,
+        probability: 1.0,
+    }];
     for state in 0..states {
         let own = choice_starts[state]..choice_starts[state + 1];
-        let stays = |branch: usize| targets[branch] == state as u64 && rewards.iter().all(|values| values[branch] == 0.0);
+        let stays = |branch: usize| {
+            targets[branch] == state as u64 && rewards.iter().all(|values| values[branch] == 0.0)
+        };
         // Files give absorbing states a self-loop. Saying that they absorb spares proving it.
         let absorbs = (branch_starts[own.start]..branch_starts[own.end]).all(stays);
         for choice in own {
             let range = branch_starts[choice]..branch_starts[choice + 1];
             let total: f64 = probabilities[range.clone()].iter().sum();
-            if !probabilities[range.clone()].iter().all(|&p| p >= 0.0) || (total - 1.0).abs() > TOLERANCE {
-                return Err(format!("choice {choice} of state {state} is no distribution: its probabilities add up to {total}"));
+            if !probabilities[range.clone()].iter().all(|&p| p >= 0.0)
+                || (total - 1.0).abs() > TOLERANCE
+            {
+                return Err(format!(
+                    "choice {choice} of state {state} is no distribution: its probabilities add up to {total}"
+                ));
             }
             for branch in range.filter(|&branch| probabilities[branch] > 0.0 && !absorbs) {
                 if targets[branch] >= states as u64 {
-                    return Err(format!("branch {branch} leads to state {}, but there are {states} states", targets[branch]));
+                    return Err(format!(
+                        "branch {branch} leads to state {}, but there are {states} states",
+                        targets[branch]
+                    ));
                 }
-                table.branches.push(Branch { target: targets[branch] as u32, probability: probabilities[branch] / total });
-                table.rewards.iter_mut().zip(&rewards).for_each(|(kept, values)| kept.push(values[branch]));
+                table.branches.push(Branch {
+                    target: targets[branch] as u32,
+                    probability: probabilities[branch] / total,
+                });
+                table
+                    .rewards
+                    .iter_mut()
+                    .zip(&rewards)
+                    .for_each(|(kept, values)| kept.push(values[branch]));
             }
             if !absorbs {
                 table.branch_ends.push(table.branches.len() as u32);
@@ -72,38 +108,66 @@ fn from_archive(archive: &Archive) -> Result<Table, String> {
     table.action_names = archive.strings("actions/choices", system.choice_actions as usize)?;
     for (id, label) in &index.annotations.aps {
         let file = format!("annotations/aps/{id}/states/values.bin");
-        table.labels.push(if archive.has(&file) { archive.flags(&file, states)? } else { vec![false; states] });
+        table.labels.push(if archive.has(&file) {
+            archive.flags(&file, states)?
+        } else {
+            vec![false; states]
+        });
         table.info.labels.push(label.name(id));
     }
-    let deadlocks = choice_starts.windows(2).map(|own| own[0] == own[1]).collect();
+    let deadlocks = choice_starts
+        .windows(2)
+        .map(|own| own[0] == own[1])
+        .collect();
     for (name, flags) in [("init", initial), ("deadlock", deadlocks)] {
         if !table.info.labels.iter().any(|label| label == name) {
             table.info.labels.push(name.to_owned());
             table.labels.push(flags);
         }
     }
-    table.info.rewards = index.annotations.rewards.iter().map(|(id, reward)| reward.name(id)).collect();
-    table.info.fingerprint = archive.fingerprint(&[table.info.labels.join("\n"), table.info.rewards.join("\n")]);
+    table.info.rewards = index
+        .annotations
+        .rewards
+        .iter()
+        .map(|(id, reward)| reward.name(id))
+        .collect();
+    table.info.fingerprint =
+        archive.fingerprint(&[table.info.labels.join("\n"), table.info.rewards.join("\n")]);
     table.info.can_expand = true;
     Ok(table)
 }
 
 /// A step earns the rewards of its state, its choice and its branch together.
-fn branch_rewards(archive: &Archive, id: &str, reward: &Annotation, choice_starts: &[usize], branch_starts: &[usize]) -> Result<Vec<f64>, String> {
+fn branch_rewards(
+    archive: &Archive,
+    id: &str,
+    reward: &Annotation,
+    choice_starts: &[usize],
+    branch_starts: &[usize],
+) -> Result<Vec<f64>, String> {
     let branches = branch_starts[branch_starts.len() - 1];
     let mut total = vec![0.0; branches];
     for entity in &reward.applies_to {
         let starts: Vec<usize> = match entity.as_str() {
-            "states" => choice_starts.iter().map(|&choice| branch_starts[choice]).collect(),
+            "states" => choice_starts
+                .iter()
+                .map(|&choice| branch_starts[choice])
+                .collect(),
             "choices" => branch_starts.to_vec(),
             "branches" => (0..=branches).collect(),
-            other => return Err(format!("reward {id} applies to {other}, which is not supported")),
+            other => {
+                return Err(format!(
+                    "reward {id} applies to {other}, which is not supported"
+                ));
+            }
         };
         let file = format!("annotations/rewards/{id}/{entity}/values.bin");
         if archive.has(&file) {
             let values = archive.numbers(&file, starts.len() - 1, reward.number_type(id)?)?;
             for (range, value) in starts.windows(2).zip(values) {
-                total[range[0]..range[1]].iter_mut().for_each(|sum| *sum += value);
+                total[range[0]..range[1]]
+                    .iter_mut()
+                    .for_each(|sum| *sum += value);
             }
         }
     }

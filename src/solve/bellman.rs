@@ -54,11 +54,19 @@ impl Odds {
 
     /// The bound that flatters a strategy, and the one that it is sure of.
     pub(crate) fn hopeful_and_sure(&self) -> (End, End) {
-        if self.maximise { (End::Upper, End::Lower) } else { (End::Lower, End::Upper) }
+        if self.maximise {
+            (End::Upper, End::Lower)
+        } else {
+            (End::Lower, End::Upper)
+        }
     }
 
     pub(crate) fn better(&self, one: f64, other: f64) -> f64 {
-        if (one > other) == self.maximise { one } else { other }
+        if (one > other) == self.maximise {
+            one
+        } else {
+            other
+        }
     }
 }
 
@@ -72,7 +80,12 @@ impl IntervalMdp<'_> {
     /// A bound on the mean of `worth` over one choice's branches, under any distribution that
     /// fits the intervals. An infinite branch makes it infinite, since branches are possible.
     #[inline]
-    pub(crate) fn extreme_mean(self, branches: Range<usize>, end: End, worth: impl Fn(usize) -> f64) -> f64 {
+    pub(crate) fn extreme_mean(
+        self,
+        branches: Range<usize>,
+        end: End,
+        worth: impl Fn(usize) -> f64,
+    ) -> f64 {
         let first = branches.start;
         let sign = end.sign();
         match &self.odds.chances[branches] {
@@ -96,7 +109,11 @@ impl IntervalMdp<'_> {
             chances => {
                 let worths = (first..first + chances.len()).map(|branch| sign * worth(branch));
                 let mean = highest_mean(chances, worths);
-                if mean.is_finite() { sign * mean } else { f64::INFINITY }
+                if mean.is_finite() {
+                    sign * mean
+                } else {
+                    f64::INFINITY
+                }
             }
         }
     }
@@ -110,7 +127,10 @@ impl IntervalMdp<'_> {
         }
         let discount = self.discount_at(self.mdp.owner(choice));
         self.extreme_mean(branches, end, |branch| {
-            let (now, later) = (end.of(self.odds.rewards[branch]), values[self.mdp.target(branch)]);
+            let (now, later) = (
+                end.of(self.odds.rewards[branch]),
+                values[self.mdp.target(branch)],
+            );
             match now + discount * later {
                 sum if sum.is_infinite() || (now == 0.0 && discount == 1.0) => sum,
                 sum => sum + end.sign() * 2.0 * f64::EPSILON * (now.abs() + later.abs()),
@@ -119,13 +139,22 @@ impl IntervalMdp<'_> {
     }
 
     pub(crate) fn discount_at(self, node: Node) -> f64 {
-        if node == START { 1.0 } else { self.odds.discount }
+        if node == START {
+            1.0
+        } else {
+            self.odds.discount
+        }
     }
 
     #[inline]
     pub(crate) fn best_quality(self, node: Node, end: End, values: &[f64]) -> f64 {
-        let qualities = self.mdp.choices(node).map(|choice| self.quality(choice, end, values));
-        qualities.reduce(|one, other| self.odds.better(one, other)).unwrap_or(values[node])
+        let qualities = self
+            .mdp
+            .choices(node)
+            .map(|choice| self.quality(choice, end, values));
+        qualities
+            .reduce(|one, other| self.odds.better(one, other))
+            .unwrap_or(values[node])
     }
 
     /// The first choice that attains [`IntervalMdp::best_quality`].
@@ -133,7 +162,9 @@ impl IntervalMdp<'_> {
         let best = self.best_quality(node, end, values);
         let mut choices = self.mdp.choices(node);
         let first = choices.start;
-        choices.find(|&choice| self.quality(choice, end, values) == best).unwrap_or(first)
+        choices
+            .find(|&choice| self.quality(choice, end, values) == best)
+            .unwrap_or(first)
     }
 }
 

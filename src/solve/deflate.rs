@@ -20,7 +20,9 @@ impl Traps {
         let mut sure = Mdp::new();
         for node in mdp.live_nodes() {
             for choice in mdp.choices(node) {
-                let seen = mdp.branches(choice).filter(|&branch| odds.chances[branch].lower > 0.0);
+                let seen = mdp
+                    .branches(choice)
+                    .filter(|&branch| odds.chances[branch].lower > 0.0);
                 let room: f64 = seen.clone().map(|branch| odds.chances[branch].upper).sum();
                 if mdp.branches(choice).len() == 1 {
                     sure.push_choice(mdp.targets(choice));
@@ -37,7 +39,10 @@ impl Traps {
             nodes.sort_unstable();
             (nodes[0], nodes)
         });
-        Self { members: keyed.collect(), internal: found.internal }
+        Self {
+            members: keyed.collect(),
+            internal: found.internal,
+        }
     }
 
     /// If `node` heads a trap, caps the trap at its best way out. This holds for any set of nodes
@@ -50,7 +55,10 @@ impl Traps {
         let mut best = 0.0_f64;
         for choice in nodes.iter().flat_map(|&node| model.mdp.choices(node)) {
             if self.internal[choice] {
-                let outside = model.mdp.targets(choice).filter(|t| nodes.binary_search(t).is_err());
+                let outside = model
+                    .mdp
+                    .targets(choice)
+                    .filter(|t| nodes.binary_search(t).is_err());
                 best = outside.fold(best, |best, target| best.max(upper[target]));
             } else {
                 best = best.max(model.quality(choice, End::Upper, upper));

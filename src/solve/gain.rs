@@ -15,11 +15,18 @@ pub(crate) struct Gain {
 
 impl Gain {
     pub(crate) fn new(nodes: usize) -> Self {
-        Self { biases: [vec![0.0; nodes], vec![0.0; nodes]] }
+        Self {
+            biases: [vec![0.0; nodes], vec![0.0; nodes]],
+        }
     }
 
     /// Improves the vectors, then bounds the average. No choice of these nodes may leave them.
-    pub(crate) fn bound(&mut self, model: IntervalMdp, nodes: Range<Node>, effort: Effort) -> Interval {
+    pub(crate) fn bound(
+        &mut self,
+        model: IntervalMdp,
+        nodes: Range<Node>,
+        effort: Effort,
+    ) -> Interval {
         let mut added = Vec::with_capacity(nodes.len());
         for end in [End::Lower, End::Upper] {
             for _ in 0..(effort.updates / model.mdp.node_count()).max(4) {
@@ -30,7 +37,9 @@ impl Gain {
                 }
                 // Half steps keep a periodic component from oscillating.
                 let bias = &mut self.biases[end as usize][nodes.clone()];
-                bias.iter_mut().zip(&added).for_each(|(h, step)| *h += 0.5 * (step - added[0]));
+                bias.iter_mut()
+                    .zip(&added)
+                    .for_each(|(h, step)| *h += 0.5 * (step - added[0]));
             }
         }
         self.check(model, nodes)

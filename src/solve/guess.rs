@@ -15,7 +15,10 @@ impl Guess {
     /// All branches of a choice equally likely.
     pub(crate) fn new(model: IntervalMdp, bounds: &Values) -> Self {
         let mdp = model.mdp;
-        let even = |choice| mdp.branches(choice).map(move |_| 1.0 / mdp.branches(choice).len() as f64);
+        let even = |choice| {
+            mdp.branches(choice)
+                .map(move |_| 1.0 / mdp.branches(choice).len() as f64)
+        };
         Self {
             chances: (0..mdp.choice_count()).flat_map(even).collect(),
             values: bounds.lower.clone(),
@@ -33,19 +36,31 @@ impl Guess {
 
     pub(crate) fn solve(&mut self, model: IntervalMdp, components: &Components, effort: Effort) {
         effort.iterate(components, |node| {
-            let qualities = model.mdp.choices(node).map(|choice| self.quality(model, choice));
+            let qualities = model
+                .mdp
+                .choices(node)
+                .map(|choice| self.quality(model, choice));
             let best = qualities.reduce(|one, other| model.odds.better(one, other));
             best.map_or(0.0, |best| assign(&mut self.values[node], best))
         });
     }
 
     /// How often an episode plays each choice, if it picks them with these `weights`.
-    pub(crate) fn flow(&self, model: IntervalMdp, components: &Components, weights: &[f64], effort: Effort) -> Vec<f64> {
+    pub(crate) fn flow(
+        &self,
+        model: IntervalMdp,
+        components: &Components,
+        weights: &[f64],
+        effort: Effort,
+    ) -> Vec<f64> {
         let mdp = model.mdp;
         let mut flow = vec![0.0; mdp.choice_count()];
         let mut arriving = vec![0.0; mdp.node_count()];
         arriving[START] = 1.0;
-        let effort = Effort { tolerance: 1e-5, updates: effort.updates / 4 };
+        let effort = Effort {
+            tolerance: 1e-5,
+            updates: effort.updates / 4,
+        };
         let sweeps = effort.sweeps(components);
         for (nodes, cyclic) in components.iter().rev() {
             for _ in 0..if cyclic { sweeps } else { 1 } {

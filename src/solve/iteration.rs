@@ -16,7 +16,10 @@ pub(crate) struct Values {
 impl Values {
     /// Every value lies in `range`, and [`TOP`] is worth its upper end.
     pub(crate) fn new(nodes: usize, range: Interval) -> Self {
-        let mut values = Self { lower: vec![range.lower; nodes], upper: vec![range.upper; nodes] };
+        let mut values = Self {
+            lower: vec![range.lower; nodes],
+            upper: vec![range.upper; nodes],
+        };
         values.set(ZERO, Interval::point(0.0));
         values.set(TOP, Interval::point(range.upper));
         values.set(UNKNOWN, range);
@@ -55,7 +58,9 @@ impl Values {
             effort.sweep(nodes, sweeps, |node| {
                 let value = model.best_quality(node, End::Upper, upper).min(upper[node]);
                 let moved = assign(&mut upper[node], value);
-                traps.as_ref().map_or(moved, |traps| moved.max(traps.deflate(model, node, upper)))
+                traps
+                    .as_ref()
+                    .map_or(moved, |traps| moved.max(traps.deflate(model, node, upper)))
             });
         }
     }
@@ -63,19 +68,34 @@ impl Values {
 
 /// Looks for finite values that the upper operator does not raise. They bound its least fixed
 /// point, which bounds a total reward provided that no end component is free of reward.
-fn prove_finite(model: IntervalMdp, nodes: &[Node], sweeps: usize, lower: &[f64], upper: &mut [f64]) {
+fn prove_finite(
+    model: IntervalMdp,
+    nodes: &[Node],
+    sweeps: usize,
+    lower: &[f64],
+    upper: &mut [f64],
+) {
     let known: Vec<f64> = nodes.iter().map(|&node| upper[node]).collect();
     let branches = nodes.iter().flat_map(|&node| model.mdp.node_branches(node));
     let scales = branches.flat_map(|b| [model.odds.rewards[b].upper, lower[model.mdp.target(b)]]);
-    let slack = 0.01 * scales.filter(|scale| scale.is_finite()).fold(f64::MIN_POSITIVE, f64::max);
+    let slack = 0.01
+        * scales
+            .filter(|scale| scale.is_finite())
+            .fold(f64::MIN_POSITIVE, f64::max);
     nodes.iter().for_each(|&node| upper[node] = lower[node]);
     let proven = (0..sweeps).any(|_| {
         for &node in nodes {
             upper[node] = model.best_quality(node, End::Upper, upper) + slack;
         }
-        nodes.iter().all(|&node| model.best_quality(node, End::Upper, upper) <= upper[node])
+        nodes
+            .iter()
+            .all(|&node| model.best_quality(node, End::Upper, upper) <= upper[node])
     });
     for (&node, known) in nodes.iter().zip(known) {
-        upper[node] = if proven { upper[node].min(known) } else { known };
+        upper[node] = if proven {
+            upper[node].min(known)
+        } else {
+            known
+        };
     }
 }

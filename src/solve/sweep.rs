@@ -13,10 +13,16 @@ pub(crate) struct Effort {
 
 impl Effort {
     /// For answers that are worked out once, and should be as tight as the intervals allow.
-    pub(crate) const THOROUGH: Self = Self { tolerance: 1e-12, updates: 1 << 26 };
+    pub(crate) const THOROUGH: Self = Self {
+        tolerance: 1e-12,
+        updates: 1 << 26,
+    };
 
     pub(crate) fn divided(self, parts: usize) -> Self {
-        Self { updates: self.updates / parts, ..self }
+        Self {
+            updates: self.updates / parts,
+            ..self
+        }
     }
 
     /// The most sweeps over any one component.
@@ -30,7 +36,11 @@ impl Effort {
     #[inline]
     pub(crate) fn sweep(self, nodes: &[Node], sweeps: usize, mut update: impl FnMut(Node) -> f64) {
         for _ in 0..sweeps {
-            if nodes.iter().fold(0.0_f64, |most, &node| most.max(update(node))) <= self.tolerance {
+            if nodes
+                .iter()
+                .fold(0.0_f64, |most, &node| most.max(update(node)))
+                <= self.tolerance
+            {
                 break;
             }
         }
@@ -50,5 +60,9 @@ impl Effort {
 #[inline]
 pub(super) fn assign(slot: &mut f64, value: f64) -> f64 {
     let old = std::mem::replace(slot, value);
-    if old == value { 0.0 } else { (old - value).abs() }
+    if old == value {
+        0.0
+    } else {
+        (old - value).abs()
+    }
 }

@@ -16,10 +16,14 @@ pub(crate) fn most_visits(
     let mdp = model.mdp;
     let counted = |choice: Choice| choices.binary_search(&choice).is_ok();
     let onward = |choice: Choice, values: &[f64]| {
-        model.extreme_mean(mdp.branches(choice), End::Upper, |branch| values[mdp.target(branch)])
+        model.extreme_mean(mdp.branches(choice), End::Upper, |branch| {
+            values[mdp.target(branch)]
+        })
     };
     let mut owns = vec![false; mdp.node_count()];
-    choices.iter().for_each(|&choice| owns[mdp.owner(choice)] |= allowed[choice]);
+    choices
+        .iter()
+        .for_each(|&choice| owns[mdp.owner(choice)] |= allowed[choice]);
     let mut values = vec![0.0; mdp.node_count()];
     if !components.has_cycles() {
         for &node in components.nodes() {
@@ -34,19 +38,29 @@ pub(crate) fn most_visits(
     let sweeps = effort.sweeps(components);
     for (nodes, cyclic) in components.iter() {
         let leads_on = |&node: &usize| {
-            owns[node] || mdp.node_branches(node).any(|branch| values[mdp.target(branch)] > 0.0)
+            owns[node]
+                || mdp
+                    .node_branches(node)
+                    .any(|branch| values[mdp.target(branch)] > 0.0)
         };
         if !nodes.iter().any(leads_on) {
             continue;
         }
         nodes.iter().for_each(|&node| values[node] = 1.0);
         effort.sweep(nodes, if cyclic { sweeps } else { 1 }, |node| {
-            let playable = mdp.choices(node).filter(|&choice| allowed[choice] && !owns[node]);
-            let best = playable.map(|choice| onward(choice, &values)).reduce(f64::max);
+            let playable = mdp
+                .choices(node)
+                .filter(|&choice| allowed[choice] && !owns[node]);
+            let best = playable
+                .map(|choice| onward(choice, &values))
+                .reduce(f64::max);
             best.map_or(0.0, |best| assign(&mut values[node], best))
         });
     }
-    let returns = choices.iter().filter(|&&choice| allowed[choice]).map(|&c| onward(c, &values));
+    let returns = choices
+        .iter()
+        .filter(|&&choice| allowed[choice])
+        .map(|&c| onward(c, &values));
     match 1.0 - returns.fold(0.0, f64::max) {
         _ if values[START] == 0.0 => 0.0,
         escape if escape > 1e-6 => values[START] / escape * (1.0 + 1e-9),

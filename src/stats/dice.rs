@@ -36,7 +36,10 @@ pub(crate) enum Faces {
 pub(crate) enum DiceError {
     Estimator(EstimatorError),
     /// No distribution fits this die's intervals.
-    Contradiction { die: DieId, blames_p_min: bool },
+    Contradiction {
+        die: DieId,
+        blames_p_min: bool,
+    },
 }
 
 struct Die {
@@ -55,7 +58,11 @@ struct Die {
 
 /// How many coins a die with so many known faces needs.
 pub(crate) fn coins_for(faces: usize, small_support: bool) -> usize {
-    if small_support && faces <= 2 { faces.saturating_sub(1) } else { faces }
+    if small_support && faces <= 2 {
+        faces.saturating_sub(1)
+    } else {
+        faces
+    }
 }
 
 pub(crate) struct Dice {
@@ -69,12 +76,21 @@ pub(crate) struct Dice {
 
 impl Dice {
     pub(crate) fn new(small_support: bool, one_look: bool) -> Self {
-        Self { dice: Vec::new(), rolled: Vec::new(), small_support, one_look }
+        Self {
+            dice: Vec::new(),
+            rolled: Vec::new(),
+            small_support,
+            one_look,
+        }
     }
 
     /// The share and the horizon are fixed here, before the first roll.
     pub(crate) fn add(&mut self, share: Delta, faces: Faces, horizon: u64, floor: f64) -> DieId {
-        let count = if let Faces::Known(count) = faces { count } else { 0 };
+        let count = if let Faces::Known(count) = faces {
+            count
+        } else {
+            0
+        };
         self.dice.push(Die {
             share,
             menu: 1,
@@ -91,10 +107,12 @@ impl Dice {
 
     /// Whether such a die exists, and could come to have this tally.
     pub(crate) fn fits(&self, id: DieId, tally: &Tally) -> bool {
-        self.dice.get(id.index()).is_some_and(|die| match die.faces {
-            Faces::Known(faces) => faces == tally.now.faces.len(),
-            _ => die.intervals.len() <= tally.now.faces.len(),
-        })
+        self.dice
+            .get(id.index())
+            .is_some_and(|die| match die.faces {
+                Faces::Known(faces) => faces == tally.now.faces.len(),
+                _ => die.intervals.len() <= tally.now.faces.len(),
+            })
     }
 
     fn touch(&mut self, id: DieId) -> &mut Tally {
@@ -158,8 +176,18 @@ impl Dice {
         for id in std::mem::take(&mut self.rolled) {
             let die = &mut self.dice[id.index()];
             die.rolled = false;
-            let Tally { now, at_look, looks, skipped, .. } = &die.tally;
-            let (counts, part) = if scheduled { (at_look, look_fraction((*looks).max(1))) } else { (now, 1.0) };
+            let Tally {
+                now,
+                at_look,
+                looks,
+                skipped,
+                ..
+            } = &die.tally;
+            let (counts, part) = if scheduled {
+                (at_look, look_fraction((*looks).max(1)))
+            } else {
+                (now, 1.0)
+            };
             let new_face = die.intervals.len() < now.faces.len();
             let grown = counts.trials > die.estimated_at + die.estimated_at / GROWTH_TO_REFRESH;
             if !grown && !new_face {
@@ -170,7 +198,8 @@ impl Dice {
             if self.one_look {
                 die.intervals.clear();
             }
-            die.intervals.resize(now.faces.len(), Interval::new(die.floor, 1.0));
+            die.intervals
+                .resize(now.faces.len(), Interval::new(die.floor, 1.0));
             let coin_count = match die.faces {
                 Faces::Known(faces) => coins_for(faces, self.small_support),
                 _ => now.faces.len(),
@@ -199,7 +228,9 @@ impl Dice {
                 }
             }
         }
-        let answers = estimator.intervals(&queries).map_err(DiceError::Estimator)?;
+        let answers = estimator
+            .intervals(&queries)
+            .map_err(DiceError::Estimator)?;
         for (id, face, query, has_cuts) in coins {
             let die = &mut self.dice[id.index()];
             let upper = match die.faces {
@@ -222,8 +253,12 @@ impl Dice {
         let falls_short = matches!(die.faces, Faces::Known(_)) && highest < 1.0 - 1e-12;
         let crossed = die.intervals.iter().any(|face| face.lower > face.upper);
         if crossed || falls_short || lowest > 1.0 + 1e-12 {
-            let blames_p_min = die.floor > 0.0 && die.intervals.iter().any(|face| face.lower == die.floor);
-            return Err(DiceError::Contradiction { die: id, blames_p_min });
+            let blames_p_min =
+                die.floor > 0.0 && die.intervals.iter().any(|face| face.lower == die.floor);
+            return Err(DiceError::Contradiction {
+                die: id,
+                blames_p_min,
+            });
         }
         Ok(())
     }

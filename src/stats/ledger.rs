@@ -34,7 +34,12 @@ pub(crate) struct Ledger {
 
 impl Ledger {
     pub(crate) fn new(delta: Delta) -> Self {
-        Self { granted: delta.0, left: delta.0, surcharges: 0.0, rows: Vec::new() }
+        Self {
+            granted: delta.0,
+            left: delta.0,
+            surcharges: 0.0,
+            rows: Vec::new(),
+        }
     }
 
     /// Spends a `fraction` of what is left, so the ledger cannot be overdrawn.
@@ -66,7 +71,10 @@ impl Ledger {
     }
 
     pub(crate) fn rows(&self) -> impl Iterator<Item = (&str, f64)> {
-        let spent = self.rows.iter().map(|(purpose, delta)| (purpose.as_str(), *delta));
+        let spent = self
+            .rows
+            .iter()
+            .map(|(purpose, delta)| (purpose.as_str(), *delta));
         spent.chain((self.left > 0.0).then_some(("reserve", self.left)))
     }
 }
@@ -82,15 +90,27 @@ pub(crate) struct Account {
 impl Account {
     /// Confidences multiply across `independent` tapes, so there -ln(1 - delta) adds up.
     pub(crate) fn new(delta: Delta, independent: bool) -> Self {
-        let capacity = if independent { -(-delta.0).ln_1p() } else { delta.0 };
-        Self { independent, capacity, left: capacity }
+        let capacity = if independent {
+            -(-delta.0).ln_1p()
+        } else {
+            delta.0
+        };
+        Self {
+            independent,
+            capacity,
+            left: capacity,
+        }
     }
 
     /// Hands out a `fraction` of the whole account, or what is left if that is less.
     pub(crate) fn draw(&mut self, fraction: f64) -> Delta {
         let amount = (self.capacity * fraction).min(self.left);
         self.left -= amount;
-        let delta = if self.independent { -(-amount).exp_m1() } else { amount };
+        let delta = if self.independent {
+            -(-amount).exp_m1()
+        } else {
+            amount
+        };
         Delta(delta).part(1.0)
     }
 }
@@ -118,7 +138,10 @@ mod tests {
     fn nothing_is_overdrawn() {
         assert!((0..1_000_000).map(open_ended_fraction).sum::<f64>() < 1.0);
         let mut ledger = Ledger::new(Delta(0.1));
-        let spent: f64 = [0.5, 0.9, 7.0, 1.0].iter().map(|&f| ledger.spend("x", f).get()).sum();
+        let spent: f64 = [0.5, 0.9, 7.0, 1.0]
+            .iter()
+            .map(|&f| ledger.spend("x", f).get())
+            .sum();
         assert!((spent - 0.1).abs() < 1e-15);
         assert!(!ledger.surcharge("swap", 0.9));
     }

@@ -3,6 +3,7 @@
 mod dice;
 mod estimator;
 mod ledger;
+mod plan;
 mod support;
 mod tally;
 
@@ -11,5 +12,6 @@ pub(crate) use estimator::{
     DEFAULT_ESTIMATOR, Estimator, EstimatorError, Query, Validity, binomial_cdf, built_in,
 };
 pub(crate) use ledger::{Account, Delta, Ledger, open_ended_fraction};
+pub(crate) use plan::{Plan, least};
 pub(crate) use support::samples_to_confirm;
-pub(crate) use tally::{Tally, last_look};
+pub(crate) use tally::Tally;

@@ -28,7 +28,10 @@ pub(crate) struct Tally {
 impl Tally {
     pub(super) fn new(faces: usize) -> Self {
         Self {
-            now: Counts { faces: smallvec![0; faces], ..Counts::default() },
+            now: Counts {
+                faces: smallvec![0; faces],
+                ..Counts::default()
+            },
             at_look: Counts::default(),
             looks: 0,
             next_look: FIRST_LOOK,
@@ -39,7 +42,11 @@ impl Tally {
     /// Counts whose order is unknown, for use with all-times estimators or a single look.
     pub(crate) fn of_log(counts: &[u64], faces_were_known: bool) -> Self {
         let mut tally = Self::new(counts.len());
-        tally.now = Counts { trials: counts.iter().sum(), cut: 0, faces: counts.into() };
+        tally.now = Counts {
+            trials: counts.iter().sum(),
+            cut: 0,
+            faces: counts.into(),
+        };
         if !faces_were_known {
             tally.skipped.fill((1, 1));
         }
@@ -67,7 +74,12 @@ impl Tally {
 
     /// From here on, every coin counts only later rolls.
     pub(super) fn skip_the_past(&mut self) {
-        self.skipped = self.now.faces.iter().map(|&count| (count, self.now.trials)).collect();
+        self.skipped = self
+            .now
+            .faces
+            .iter()
+            .map(|&count| (count, self.now.trials))
+            .collect();
     }
 }
 
@@ -84,8 +96,10 @@ pub(super) fn look_fraction(number: u32) -> f64 {
 }
 
 /// The last scheduled look within so many trials: its trials, and its part of the share.
-pub(crate) fn last_look(trials: u64) -> Option<(u64, f64)> {
+pub(super) fn last_look(trials: u64) -> Option<(u64, f64)> {
     let schedule = std::iter::successors(Some(FIRST_LOOK), |&look| Some(look_after(look)));
     let due = schedule.take_while(|&look| look <= trials && look < u64::MAX);
-    due.zip(1..).last().map(|(look, number)| (look, look_fraction(number)))
+    due.zip(1..)
+        .last()
+        .map(|(look, number)| (look, look_fraction(number)))
 }

@@ -30,25 +30,44 @@ impl Question {
             Self::AverageReward => ("R", "LRA".to_owned()),
             Self::TimeShare => ("LRA", "\"goal\"".to_owned()),
         };
-        format!("{operator}{}=? [{body}]", if maximise { "max" } else { "min" })
+        format!(
+            "{operator}{}=? [{body}]",
+            if maximise { "max" } else { "min" }
+        )
     }
 }
 
 pub(crate) fn exact_value(model: &Model, question: Question, maximise: bool) -> f64 {
-    let best = |values: &mut dyn Iterator<Item = f64>| values.reduce(if maximise { f64::max } else { f64::min });
+    let best = |values: &mut dyn Iterator<Item = f64>| {
+        values.reduce(if maximise { f64::max } else { f64::min })
+    };
     let states = 0..model.actions.len();
     // Backward induction; `fixed` gives the states whose value does not depend on the future.
-    let unroll = |steps: u32, last: f64, earns: f64, factor: f64, fixed: &dyn Fn(usize) -> Option<f64>| {
-        let mut values: Vec<_> = states.clone().map(|state| fixed(state).unwrap_or(last)).collect();
-        for _ in 0..steps {
-            let quality = |row: &Row| row.iter().map(|&(to, p, reward)| p * (earns * reward + factor * values[to])).sum();
-            let value = |state: usize| fixed(state).or(best(&mut model.actions[state].iter().map(quality))).unwrap_or(values[state]);
-            values = states.clone().map(value).collect();
-        }
-        mean(&model.initial, &values)
-    };
+    let unroll =
+        |steps: u32, last: f64, earns: f64, factor: f64, fixed: &dyn Fn(usize) -> Option<f64>| {
+            let mut values: Vec<_> = states
+                .clone()
+                .map(|state| fixed(state).unwrap_or(last))
+                .collect();
+            for _ in 0..steps {
+                let quality = |row: &Row| {
+                    row.iter()
+                        .map(|&(to, p, reward)| p * (earns * reward + factor * values[to]))
+                        .sum()
+                };
+                let value = |state: usize| {
+                    fixed(state)
+                        .or(best(&mut model.actions[state].iter().map(quality)))
+                        .unwrap_or(values[state])
+                };
+                values = states.clone().map(value).collect();
+            }
+            mean(&model.initial, &values)
+        };
     match question {
-        Question::UntilWithin(k) => unroll(k, 0.0, 0.0, 1.0, &|s| (model.goal[s] || model.avoid[s]).then_some(model.goal[s].into())),
+        Question::UntilWithin(k) => unroll(k, 0.0, 0.0, 1.0, &|s| {
+            (model.goal[s] || model.avoid[s]).then_some(model.goal[s].into())
+        }),
         Question::AlwaysWithin(k) => unroll(k, 1.0, 0.0, 1.0, &|s| model.avoid[s].then_some(0.0)),
         Question::RewardWithin(k) => unroll(k, 0.0, 1.0, 1.0, &|_| None),
         Question::Discounted(factor) => unroll(2000, 0.0, 1.0, factor, &|_| None),
@@ -60,7 +79,11 @@ pub(crate) fn exact_value(model: &Model, question: Question, maximise: bool) -> 
                     number /= rows.len().max(1);
                     row
                 };
-                chain_value(model, model.actions.iter().map(&mut pick).collect(), question)
+                chain_value(
+                    model,
+                    model.actions.iter().map(&mut pick).collect(),
+                    question,
+                )
             };
             best(&mut (0..count).map(value)).unwrap()
         }
@@ -68,7 +91,9 @@ pub(crate) fn exact_value(model: &Model, question: Question, maximise: bool) -> 
 }
 
 fn mean(row: &Row, values: &[f64]) -> f64 {
-    row.iter().map(|&(state, chance, _)| chance * values[state]).sum()
+    row.iter()
+        .map(|&(state, chance, _)| chance * values[state])
+        .sum()
 }
 
 fn chain_value(model: &Model, rows: Vec<Option<Row>>, question: Question) -> f64 {
@@ -79,28 +104,53 @@ fn chain_value(model: &Model, rows: Vec<Option<Row>>, question: Question) -> f64
         Question::Always => model.avoid[state],
         _ => false,
     };
-    let rows: Vec<Row> = rows.into_iter().enumerate().map(|(s, row)| row.filter(|_| !stops(s)).unwrap_or(vec![(s, 1.0, 0.0)])).collect();
-    let earned: Vec<f64> = rows.iter().map(|row| row.iter().map(|branch| branch.1 * branch.2).sum()).collect();
+    let rows: Vec<Row> = rows
+        .into_iter()
+        .enumerate()
+        .map(|(s, row)| row.filter(|_| !stops(s)).unwrap_or(vec![(s, 1.0, 0.0)]))
+        .collect();
+    let earned: Vec<f64> = rows
+        .iter()
+        .map(|row| row.iter().map(|branch| branch.1 * branch.2).sum())
+        .collect();
     // Idling half of the time removes periods, and doubles the steps that any sum takes.
     let mut power = vec![vec![0.0; size]; size];
     for (state, row) in rows.iter().enumerate() {
         power[state][state] = 0.5;
-        row.iter().for_each(|&(to, chance, _)| power[state][to] += 0.5 * chance);
+        row.iter()
+            .for_each(|&(to, chance, _)| power[state][to] += 0.5 * chance);
     }
     let apply = |matrix: &[Vec<f64>], vector: &[f64]| -> Vec<f64> {
-        matrix.iter().map(|row| row.iter().zip(vector).map(|(a, b)| a * b).sum()).collect()
+        matrix
+            .iter()
+            .map(|row| row.iter().zip(vector).map(|(a, b)| a * b).sum())
+            .collect()
     };
     let mut total: Vec<f64> = earned.iter().map(|reward| 0.5 * reward).collect();
     for _ in 0..30 {
-        total = apply(&power, &total).iter().zip(&total).map(|(later, sooner)| later + sooner).collect();
+        total = apply(&power, &total)
+            .iter()
+            .zip(&total)
+            .map(|(later, sooner)| later + sooner)
+            .collect();
         let square = |row: &Vec<f64>| {
-            let row: Vec<f64> = (0..size).map(|to| (0..size).map(|via| row[via] * power[via][to]).sum()).collect();
+            let row: Vec<f64> = (0..size)
+                .map(|to| (0..size).map(|via| row[via] * power[via][to]).sum())
+                .collect();
             let mass: f64 = row.iter().sum();
             row.iter().map(|chance| chance / mass).collect()
         };
         power = power.iter().map(square).collect();
     }
-    let in_the_end = |flags: &[bool]| mean(&model.initial, &apply(&power, &flags.iter().map(|&flag| flag.into()).collect::<Vec<_>>()));
+    let in_the_end = |flags: &[bool]| {
+        mean(
+            &model.initial,
+            &apply(
+                &power,
+                &flags.iter().map(|&flag| flag.into()).collect::<Vec<_>>(),
+            ),
+        )
+    };
     match question {
         Question::Always => 1.0 - in_the_end(&model.avoid),
         Question::AverageReward => mean(&model.initial, &apply(&power, &earned)),

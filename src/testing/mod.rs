@@ -13,7 +13,12 @@ use crate::plugin::Registry;
 use crate::sim::Simulator;
 
 pub(crate) fn seeded(cases: u32) -> Config {
-    Config { cases, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Config::default() }
+    Config {
+        cases,
+        rng_seed: RngSeed::Fixed(1),
+        failure_persistence: None,
+        ..Config::default()
+    }
 }
 
 pub(crate) fn start<S: Simulator>(simulator: S, spec: JobSpec) -> LocalRun<S> {
@@ -23,10 +28,17 @@ pub(crate) fn start<S: Simulator>(simulator: S, spec: JobSpec) -> LocalRun<S> {
 
 /// All further updates of a job.
 pub(crate) fn finish<S: Simulator>(run: &mut LocalRun<S>) -> Vec<Update> {
-    std::iter::from_fn(|| run.job.is_running().then(|| run.next_checkpoint(|| None).update)).collect()
+    std::iter::from_fn(|| {
+        run.job
+            .is_running()
+            .then(|| run.next_checkpoint(|| None).update)
+    })
+    .collect()
 }
 
 /// The most misses in `trials` that a true rate of `delta` exceeds with a chance below 10^-4.
 pub(crate) fn misses_allowed(trials: u64, delta: f64) -> u64 {
-    (0..).find(|&misses| crate::stats::binomial_cdf(misses, trials, delta) > 1.0 - 1e-4).unwrap()
+    (0..)
+        .find(|&misses| crate::stats::binomial_cdf(misses, trials, delta) > 1.0 - 1e-4)
+        .unwrap()
 }

@@ -23,8 +23,15 @@ pub(in crate::engine) struct Direct {
 impl Direct {
     pub(in crate::engine) fn new(share: Delta, choice_free: bool) -> Self {
         let share = share.part(if choice_free { 0.5 } else { 1.0 });
-        let bets = || Bets { threshold: -share.get().ln(), tilt: 0.0, placed: Vec::new() };
-        Self { successes: bets(), failures: choice_free.then(bets) }
+        let bets = || Bets {
+            threshold: -share.get().ln(),
+            tilt: 0.0,
+            placed: Vec::new(),
+        };
+        Self {
+            successes: bets(),
+            failures: choice_free.then(bets),
+        }
     }
 }
 
@@ -32,7 +39,10 @@ impl Certificate for Direct {
     fn conclude(&mut self, _: &Evidence, outcomes: &Outcomes) -> Interval {
         let counted = &outcomes.counted;
         let lower = self.successes.settle(counted.successes, counted.episodes);
-        let opposite = self.failures.as_mut().map_or(0.0, |bets| bets.settle(counted.failures, counted.episodes));
+        let opposite = self
+            .failures
+            .as_mut()
+            .map_or(0.0, |bets| bets.settle(counted.failures, counted.episodes));
         Interval::new(lower, Interval::new(opposite, 1.0).complement().upper)
     }
 
@@ -70,12 +80,19 @@ impl Bets {
         }
         let terms = MIXTURE.map(|(multiple, weight)| {
             let won: f64 = self.placed.iter().map(|bet| multiple * bet.0 * bet.1).sum();
-            let stakes: Vec<_> = self.placed.iter().map(|bet| ((multiple * bet.0).exp_m1(), bet.2)).collect();
+            let stakes: Vec<_> = self
+                .placed
+                .iter()
+                .map(|bet| ((multiple * bet.0).exp_m1(), bet.2))
+                .collect();
             (weight, won, stakes)
         });
         first_outside(1.0, 0.0, |value| {
             let wealth = terms.iter().map(|(weight, won, stakes)| {
-                let owed: f64 = stakes.iter().map(|(odds, count)| count * (value * odds).ln_1p()).sum();
+                let owed: f64 = stakes
+                    .iter()
+                    .map(|(odds, count)| count * (value * odds).ln_1p())
+                    .sum();
                 weight * (won - owed * (1.0 + 1e-12) - self.threshold).exp()
             });
             wealth.sum::<f64>() < 1.0 + 1e-9

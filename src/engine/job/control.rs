@@ -45,21 +45,41 @@ impl Job {
     }
 
     /// Continues a job that ended without failing. An error leaves the job as it was.
-    pub(crate) fn refine(&mut self, epsilon: f64, max_episodes: Option<u64>) -> Result<Checkpoint, JobError> {
+    pub(crate) fn refine(
+        &mut self,
+        epsilon: f64,
+        max_episodes: Option<u64>,
+    ) -> Result<Checkpoint, JobError> {
         self.apply_refine(epsilon, max_episodes)?;
-        Ok(self.checkpoint(Vec::new(), Event::Refined { epsilon, max_episodes }))
+        Ok(self.checkpoint(
+            Vec::new(),
+            Event::Refined {
+                epsilon,
+                max_episodes,
+            },
+        ))
     }
 
-    pub(super) fn apply_refine(&mut self, epsilon: f64, max_episodes: Option<u64>) -> Result<(), JobError> {
+    pub(super) fn apply_refine(
+        &mut self,
+        epsilon: f64,
+        max_episodes: Option<u64>,
+    ) -> Result<(), JobError> {
         let refusal = match self.update.status {
-            Status::Running => Some("the job is still running; wait for its end, or cancel it first"),
+            Status::Running => {
+                Some("the job is still running; wait for its end, or cancel it first")
+            }
             Status::Failed => Some("a job that failed cannot go on; submit a new one"),
             _ => None,
         };
         if let Some(refusal) = refusal {
             return Err(JobError::Request(refusal.to_owned()));
         }
-        let spec = JobSpec { epsilon, max_episodes, ..self.world.spec.clone() };
+        let spec = JobSpec {
+            epsilon,
+            max_episodes,
+            ..self.world.spec.clone()
+        };
         spec.validate()?;
         self.world.spec = spec;
         self.progress = Progress::default();
@@ -74,7 +94,10 @@ impl Job {
 
     /// Changes a running job's estimator, which raises its delta. A [`JobError::Request`] leaves
     /// the job as it was.
-    pub(crate) fn swap_estimator(&mut self, estimator: Arc<dyn Estimator>) -> Result<Checkpoint, JobError> {
+    pub(crate) fn swap_estimator(
+        &mut self,
+        estimator: Arc<dyn Estimator>,
+    ) -> Result<Checkpoint, JobError> {
         let id = estimator.id();
         self.apply_swap(estimator)?;
         Ok(self.checkpoint(Vec::new(), Event::Swapped { estimator: id }))
@@ -82,13 +105,21 @@ impl Job {
 
     pub(super) fn apply_swap(&mut self, estimator: Arc<dyn Estimator>) -> Result<(), JobError> {
         if !self.is_running() {
-            return Err(JobError::Request("the job has ended; continue it with `refine`, then swap".to_owned()));
+            return Err(JobError::Request(
+                "the job has ended; continue it with `refine`, then swap".to_owned(),
+            ));
         }
         if estimator.id() == self.update.estimator {
-            return Err(JobError::Request(format!("the job already uses {}", estimator.id())));
+            return Err(JobError::Request(format!(
+                "the job already uses {}",
+                estimator.id()
+            )));
         }
         let Some(learner) = &mut self.learner else {
-            (self.update.estimator, self.update.unsound) = (estimator.id(), self.update.unsound || estimator.is_unsound());
+            (self.update.estimator, self.update.unsound) = (
+                estimator.id(),
+                self.update.unsound || estimator.is_unsound(),
+            );
             self.parts.estimator = estimator;
             return Ok(());
         };

@@ -18,11 +18,19 @@ pub(crate) struct Checkpoint {
 /// The encoding is positional: add variants at the end, and change none.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(super) enum Event {
-    Began { listed: Harvest, menu: Vec<String> },
+    Began(Harvest),
     Round(Harvest),
-    Ended { status: Status, message: String },
-    Refined { epsilon: f64, max_episodes: Option<u64> },
-    Swapped { estimator: String },
+    Ended {
+        status: Status,
+        message: String,
+    },
+    Refined {
+        epsilon: f64,
+        max_episodes: Option<u64>,
+    },
+    Swapped {
+        estimator: String,
+    },
 }
 
 /// What changed since the last checkpoint.
@@ -49,29 +57,48 @@ impl Job {
         }
         let catalog = &self.world.catalog;
         let recorded = std::mem::replace(&mut self.recorded_states, catalog.len());
-        catalog.since(recorded).map(|state| catalog.info(state)).collect()
+        catalog
+            .since(recorded)
+            .map(|state| catalog.info(state))
+            .collect()
     }
 
     pub(super) fn checkpoint(&mut self, states: Vec<StateInfo>, event: Event) -> Checkpoint {
         let unused = (self.round.unused_episodes, self.round.unused_steps);
         self.update.sequence += 1;
         (self.update.unused_episodes, self.update.unused_steps) = unused;
-        let record = Record { states, event, unused, bounds: (self.update.lower, self.update.upper) };
-        Checkpoint { record, update: self.update.clone() }
+        let record = Record {
+            states,
+            event,
+            unused,
+            bounds: (self.update.lower, self.update.upper),
+        };
+        Checkpoint {
+            record,
+            update: self.update.clone(),
+        }
     }
 
     /// Applies the next of a new job's records. `find` gives the estimator with an id.
-    pub(crate) fn replay(&mut self, record: &[u8], find: &dyn Fn(&str) -> Result<Arc<dyn Estimator>, String>) -> Result<(), JobError> {
-        let Record { states, event, unused, bounds } = postcard::from_bytes(record)
+    pub(crate) fn replay(
+        &mut self,
+        record: &[u8],
+        find: impl Fn(&str) -> Result<Arc<dyn Estimator>, String>,
+    ) -> Result<(), JobError> {
+        let Record {
+            states,
+            event,
+            unused,
+            bounds,
+        } = postcard::from_bytes(record)
             .map_err(|error| JobError::Record(format!("a record is damaged: {error}")))?;
         for state in &states {
             self.describe(state)?;
         }
         self.recorded_states = self.world.catalog.len();
         match event {
-            Event::Began { listed, menu } => {
+            Event::Began(listed) => {
                 listed.replay_pairs(&mut self.world)?;
-                self.parts.menu = menu;
                 self.begin()?;
             }
             Event::Round(harvest) => {
@@ -82,12 +109,21 @@ impl Job {
                 self.conclude(&outcomes)?;
             }
             Event::Ended { status, message } => self.apply_end(status, message),
-            Event::Refined { epsilon, max_episodes } => self.apply_refine(epsilon, max_episodes)?,
-            Event::Swapped { estimator } => self.apply_swap(find(&estimator).map_err(JobError::Plugin)?)?,
+            Event::Refined {
+                epsilon,
+                max_episodes,
+            } => self.apply_refine(epsilon, max_episodes)?,
+            Event::Swapped { estimator } => {
+                self.apply_swap(find(&estimator).map_err(JobError::Plugin)?)?
+            }
         }
-        let agrees = |stored: f64, found: f64| stored == found || (stored - found).abs() <= 1e-9 * stored.abs().min(found.abs());
+        let agrees = |stored: f64, found: f64| {
+            stored == found || (stored - found).abs() <= 1e-9 * stored.abs().min(found.abs())
+        };
         if !agrees(bounds.0, self.update.lower) || !agrees(bounds.1, self.update.upper) {
-            return Err(JobError::Record("its records do not lead to the bounds that it published".to_owned()));
+            return Err(JobError::Record(
+                "its records do not lead to the bounds that it published".to_owned(),
+            ));
         }
         (self.round.unused_episodes, self.round.unused_steps) = unused;
         (self.update.unused_episodes, self.update.unused_steps) = unused;

@@ -13,7 +13,11 @@ fn spec_for(model: &Model, question: Question, seed: u64) -> JobSpec {
     JobSpec {
         seed,
         epsilon: 0.1,
-        knowledge: Some(if seed & 2 == 0 { Knowledge::Grey } else { Knowledge::Black }),
+        knowledge: Some(if seed & 2 == 0 {
+            Knowledge::Grey
+        } else {
+            Knowledge::Black
+        }),
         p_min: Some(model.p_min()),
         reward_range: Some((0.0, 2.0)),
         ..JobSpec::new(question.property(maximises(seed)))

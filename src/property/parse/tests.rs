@@ -9,8 +9,15 @@ fn label(name: &str) -> Formula {
 #[test]
 fn binds_not_then_and_then_or() {
     let property = parse(r#" Pmin =? [ !"a" & "b" | "c" U<=7 "d" ]; "#).unwrap();
-    let hold = Formula::Any(vec![Formula::All(vec![label("a").negated(), label("b")]), label("c")]);
-    let path = Path::Until { hold, goal: label("d"), within: Some(7) };
+    let hold = Formula::Any(vec![
+        Formula::All(vec![label("a").negated(), label("b")]),
+        label("c"),
+    ]);
+    let path = Path::Until {
+        hold,
+        goal: label("d"),
+        within: Some(7),
+    };
     assert_eq!(property.measure, Measure::Probability(path));
     assert_eq!(property.direction, Some(Direction::Min));
 }
@@ -31,13 +38,28 @@ fn reads_other_spellings_alike() {
 
 #[test]
 fn reads_plugins_and_rewards() {
-    let parameters = vec![("visit".into(), "a,\"b".into()), ("avoid".into(), "c".into())];
-    let plugin = Measure::Probability(Path::Plugin { name: "in-order".into(), parameters });
-    assert_eq!(parse(r#"P=? [in-order(visit="a,\"b", avoid="c")]"#).unwrap().measure, plugin);
-    for (text, accumulation) in
-        [("C<=0", Accumulation::Steps(0)), ("Cdiscount=0.5", Accumulation::Discounted(0.5))]
-    {
-        let measure = Measure::Reward { name: None, accumulation };
+    let parameters = vec![
+        ("visit".into(), "a,\"b".into()),
+        ("avoid".into(), "c".into()),
+    ];
+    let plugin = Measure::Probability(Path::Plugin(Call {
+        name: "in-order".into(),
+        parameters,
+    }));
+    assert_eq!(
+        parse(r#"P=? [in-order(visit="a,\"b", avoid="c")]"#)
+            .unwrap()
+            .measure,
+        plugin
+    );
+    for (text, accumulation) in [
+        ("C<=0", Accumulation::Steps(0)),
+        ("Cdiscount=0.5", Accumulation::Discounted(0.5)),
+    ] {
+        let measure = Measure::Reward {
+            name: None,
+            accumulation,
+        };
         assert_eq!(parse(&format!("R=? [{text}]")).unwrap().measure, measure);
     }
 }
@@ -46,7 +68,10 @@ fn reads_plugins_and_rewards() {
 fn points_at_the_mistake() {
     let message = parse("Pmax=? [F goal]").unwrap_err().to_string();
     assert!(message.contains("a label in double quotes"), "{message}");
-    assert!(message.ends_with("\n  Pmax=? [F goal]\n            ^"), "{message}");
+    assert!(
+        message.ends_with("\n  Pmax=? [F goal]\n            ^"),
+        "{message}"
+    );
     for (text, expected) in [
         (r#"P>=1.5 [F "g"]"#, "from 0 to 1"),
         (r#"P=? [F<=1.5 "g"]"#, "whole number"),
@@ -63,8 +88,18 @@ fn points_at_the_mistake() {
 fn refuses_just_past_its_limits() {
     let nested = |depth: u32| parse(&format!("P=? [F {}true]", "!".repeat(depth as usize)));
     assert!(nested(MAX_DEPTH).is_ok());
-    assert!(nested(MAX_DEPTH + 1).unwrap_err().to_string().contains("nesting"));
-    assert!(parse(&" ".repeat(MAX_BYTES + 1)).unwrap_err().to_string().contains("limit"));
+    assert!(
+        nested(MAX_DEPTH + 1)
+            .unwrap_err()
+            .to_string()
+            .contains("nesting")
+    );
+    assert!(
+        parse(&" ".repeat(MAX_BYTES + 1))
+            .unwrap_err()
+            .to_string()
+            .contains("limit")
+    );
 }
 
 proptest! {

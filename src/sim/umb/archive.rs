@@ -16,15 +16,25 @@ pub(super) struct Archive(pub(super) BTreeMap<String, Vec<u8>>);
 impl Archive {
     pub(super) fn unpack(source: impl Read) -> Result<Self, String> {
         let damaged = |error: std::io::Error| {
-            let cause: String = error.to_string().chars().filter(|c| c.is_ascii_graphic() || *c == ' ').take(60).collect();
-            format!("it is damaged or no UMB file ({cause}); a PRISM or JANI model converts with `python -m oddsmith.storm convert`")
+            let cause: String = error
+                .to_string()
+                .chars()
+                .filter(|c| c.is_ascii_graphic() || *c == ' ')
+                .take(60)
+                .collect();
+            format!(
+                "it is damaged or no UMB file ({cause}); a PRISM or JANI model converts with `python -m oddsmith.storm convert`"
+            )
         };
         let mut source = BufReader::new(source);
-        let plain: Box<dyn Read> = match source.fill_buf().map_err(|error| error.to_string())? {
-            [0x1f, 0x8b, ..] => Box::new(flate2::read::MultiGzDecoder::new(source)),
-            [0xfd, b'7', b'z', b'X', b'Z', 0, ..] => Box::new(lzma_rust2::XzReader::new_mem_limit(source, true, MAX_XZ_WINDOW_KB)),
-            _ => Box::new(source),
-        };
+        let plain: Box<dyn Read> =
+            match source.fill_buf().map_err(|error| error.to_string())? {
+                [0x1f, 0x8b, ..] => Box::new(flate2::read::MultiGzDecoder::new(source)),
+                [0xfd, b'7', b'z', b'X', b'Z', 0, ..] => Box::new(
+                    lzma_rust2::XzReader::new_mem_limit(source, true, MAX_XZ_WINDOW_KB),
+                ),
+                _ => Box::new(source),
+            };
         let mut tar = tar::Archive::new(plain.take(MAX_UNPACKED_BYTES + 2048 * MAX_FILES as u64));
         let (mut files, mut total) = (BTreeMap::new(), 0_u64);
         for (count, entry) in tar.entries().map_err(damaged)?.enumerate() {
@@ -35,7 +45,10 @@ impl Archive {
                     "it unpacks past the limit of {MAX_UNPACKED_BYTES} bytes in {MAX_FILES} files; serve the model from a simulator instead"
                 ));
             }
-            let name = String::from_utf8_lossy(&entry.path_bytes()).trim_start_matches("./").trim_start_matches('/').to_owned();
+            let name = String::from_utf8_lossy(&entry.path_bytes())
+                .trim_start_matches("./")
+                .trim_start_matches('/')
+                .to_owned();
             if entry.header().entry_type().is_file() && !name.starts_with("valuations/") {
                 let mut bytes = Vec::new();
                 entry.read_to_end(&mut bytes).map_err(damaged)?;
@@ -52,30 +65,68 @@ impl Archive {
     }
 
     pub(super) fn required(&self, name: &str) -> Result<&[u8], String> {
-        self.0.get(name).map(Vec::as_slice).ok_or_else(|| format!("it lacks {name}; export the model as UMB again"))
+        self.0
+            .get(name)
+            .map(Vec::as_slice)
+            .ok_or_else(|| format!("it lacks {name}; export the model as UMB again"))
     }
 
     fn sized(&self, name: &str, count: usize, width: usize) -> Result<&[u8], String> {
-        match if count == 0 && !self.has(name) { &[] } else { self.required(name)? } {
+        match if count == 0 && !self.has(name) {
+            &[]
+        } else {
+            self.required(name)?
+        } {
             bytes if Some(bytes.len()) == count.checked_mul(width) => Ok(bytes),
-            bytes => Err(format!("{name} has {} bytes, not the {count} entries of {width} that index.json implies", bytes.len())),
+            bytes => Err(format!(
+                "{name} has {} bytes, not the {count} entries of {width} that index.json implies",
+                bytes.len()
+            )),
         }
     }
 
-    pub(super) fn integers<const WIDTH: usize>(&self, name: &str, count: usize) -> Result<Vec<u64>, String> {
-        let integer = |bytes: &[u8]| bytes.iter().rev().fold(0, |sum, &byte| sum << 8 | u64::from(byte));
-        Ok(self.sized(name, count, WIDTH)?.chunks_exact(WIDTH).map(integer).collect())
+    pub(super) fn integers<const WIDTH: usize>(
+        &self,
+        name: &str,
+        count: usize,
+    ) -> Result<Vec<u64>, String> {
+        let integer = |bytes: &[u8]| {
+            bytes
+                .iter()
+                .rev()
+                .fold(0, |sum, &byte| sum << 8 | u64::from(byte))
+        };
+        Ok(self
+            .sized(name, count, WIDTH)?
+            .chunks_exact(WIDTH)
+            .map(integer)
+            .collect())
     }
 
     pub(super) fn flags(&self, name: &str, count: usize) -> Result<Vec<bool>, String> {
         let bytes = self.sized(name, count.div_ceil(64), 8)?;
-        Ok((0..count).map(|bit| bytes[bit / 8] >> (bit % 8) & 1 == 1).collect())
+        Ok((0..count)
+            .map(|bit| bytes[bit / 8] >> (bit % 8) & 1 == 1)
+            .collect())
     }
 
-    pub(super) fn numbers(&self, name: &str, count: usize, number: Number) -> Result<Vec<f64>, String> {
+    pub(super) fn numbers(
+        &self,
+        name: &str,
+        count: usize,
+        number: Number,
+    ) -> Result<Vec<f64>, String> {
         let values: Vec<f64> = match number {
-            Number::Double => self.integers::<8>(name, count)?.into_iter().map(f64::from_bits).collect(),
-            Number::Rational(half) => self.sized(name, count, 2 * half)?.chunks_exact(2 * half).map(rational).collect(),
+            Number::Double => self
+                .integers::<8>(name, count)?
+                .into_iter()
+                .map(f64::from_bits)
+                .collect(),
+            Number::Rational(half) => self
+                .sized(name, count, 2 * half)?
+                .chunks_exact(2 * half)
+                .map(rational)
+                .collect(),
         };
         match values.iter().position(|value| !value.is_finite()) {
             Some(position) => Err(format!("entry {position} of {name} is not a finite number")),
@@ -84,7 +135,12 @@ impl Archive {
     }
 
     /// Where each of `count` consecutive ranges starts, then `total`.
-    pub(super) fn ranges(&self, name: &str, count: usize, total: usize) -> Result<Vec<usize>, String> {
+    pub(super) fn ranges(
+        &self,
+        name: &str,
+        count: usize,
+        total: usize,
+    ) -> Result<Vec<usize>, String> {
         if !self.has(name) && count == total {
             return Ok((0..=count).collect());
         }
@@ -100,15 +156,27 @@ impl Archive {
             return Ok(Vec::new());
         };
         let starts = self.ranges(&format!("{folder}/string-mapping.bin"), count, text.len())?;
-        Ok(starts.windows(2).map(|range| String::from_utf8_lossy(&text[range[0]..range[1]]).into_owned()).collect())
+        Ok(starts
+            .windows(2)
+            .map(|range| String::from_utf8_lossy(&text[range[0]..range[1]]).into_owned())
+            .collect())
     }
 
     /// Leaves out the index, whose creation date differs between exports of one model.
     pub(super) fn fingerprint(&self, names: &[String]) -> String {
         let files = self.0.iter().filter(|(name, _)| *name != "index.json");
-        let parts = files.flat_map(|(name, bytes)| [name.as_bytes(), bytes]).chain(names.iter().map(String::as_bytes));
-        let hash = parts.fold(Sha256::new(), |hash, part| hash.chain_update((part.len() as u64).to_le_bytes()).chain_update(part));
-        hash.finalize().iter().take(16).map(|byte| format!("{byte:02x}")).collect()
+        let parts = files
+            .flat_map(|(name, bytes)| [name.as_bytes(), bytes])
+            .chain(names.iter().map(String::as_bytes));
+        let hash = parts.fold(Sha256::new(), |hash, part| {
+            hash.chain_update((part.len() as u64).to_le_bytes())
+                .chain_update(part)
+        });
+        hash.finalize()
+            .iter()
+            .take(16)
+            .map(|byte| format!("{byte:02x}"))
+            .collect()
     }
 }
 
@@ -116,9 +184,15 @@ impl Archive {
 fn rational(bytes: &[u8]) -> f64 {
     let (numerator, denominator) = bytes.split_at(bytes.len() / 2);
     let leading = |digits: &[u8], flip: u8| {
-        let length = digits.iter().rposition(|&digit| digit ^ flip != 0).map_or(0, |last| last + 1);
+        let length = digits
+            .iter()
+            .rposition(|&digit| digit ^ flip != 0)
+            .map_or(0, |last| last + 1);
         let skipped = length.saturating_sub(15);
-        let value = digits[skipped..length].iter().rev().fold(0_u128, |sum, &digit| sum << 8 | u128::from(digit ^ flip));
+        let value = digits[skipped..length]
+            .iter()
+            .rev()
+            .fold(0_u128, |sum, &digit| sum << 8 | u128::from(digit ^ flip));
         ((value + u128::from(flip & 1)) as f64, skipped as i32)
     };
     let negative = numerator[numerator.len() - 1] >= 0x80;
@@ -128,8 +202,13 @@ fn rational(bytes: &[u8]) -> f64 {
 }
 
 /// A gzipped archive of these files.
-pub(crate) fn pack<'a>(files: impl IntoIterator<Item = (&'a str, &'a [u8])>) -> std::io::Result<Vec<u8>> {
-    let mut tar = tar::Builder::new(flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::default()));
+pub(crate) fn pack<'a>(
+    files: impl IntoIterator<Item = (&'a str, &'a [u8])>,
+) -> std::io::Result<Vec<u8>> {
+    let mut tar = tar::Builder::new(flate2::write::GzEncoder::new(
+        Vec::new(),
+        flate2::Compression::default(),
+    ));
     for (name, bytes) in files {
         let mut header = tar::Header::new_ustar();
         header.set_size(bytes.len() as u64);

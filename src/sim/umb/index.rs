@@ -70,12 +70,16 @@ pub(super) enum Number {
 impl Index {
     pub(super) fn parse(bytes: &[u8]) -> Result<Self, String> {
         if bytes.len() > MAX_INDEX_BYTES {
-            return Err(format!("index.json is past the limit of {MAX_INDEX_BYTES} bytes"));
+            return Err(format!(
+                "index.json is past the limit of {MAX_INDEX_BYTES} bytes"
+            ));
         }
         let text = bytes.strip_prefix("\u{feff}".as_bytes()).unwrap_or(bytes);
-        let index: Self = serde_json::from_slice(text).map_err(|error| format!("index.json is not valid: {error}"))?;
+        let index: Self = serde_json::from_slice(text)
+            .map_err(|error| format!("index.json is not valid: {error}"))?;
         let (system, Annotations { aps, rewards }) = (&index.transition_system, &index.annotations);
-        let kept = (aps.len() as u64) * u64::from(system.states) + 8 * (rewards.len() as u64) * u64::from(system.branches);
+        let kept = (aps.len() as u64) * u64::from(system.states)
+            + 8 * (rewards.len() as u64) * u64::from(system.branches);
         let unsupported = if index.format_version != 1 {
             format!("format version {}", index.format_version)
         } else if system.time != "discrete" {
@@ -86,18 +90,26 @@ impl Index {
             "partial observations".to_owned()
         } else if system.choices > system.branches {
             return Err("index.json counts more choices than branches".to_owned());
-        } else if kept > MAX_ANNOTATED || rewards.values().any(|reward| reward.applies_to.len() > 3) {
-            return Err(format!("its labels and rewards are past the limit of {MAX_ANNOTATED} bytes; export only those needed"));
+        } else if kept > MAX_ANNOTATED || rewards.values().any(|reward| reward.applies_to.len() > 3)
+        {
+            return Err(format!(
+                "its labels and rewards are past the limit of {MAX_ANNOTATED} bytes; export only those needed"
+            ));
         } else {
             return Ok(index);
         };
-        Err(format!("it has {unsupported}; only discrete-time MDPs and Markov chains in format version 1 are supported"))
+        Err(format!(
+            "it has {unsupported}; only discrete-time MDPs and Markov chains in format version 1 are supported"
+        ))
     }
 }
 
 impl System {
     pub(super) fn probability_type(&self) -> Result<Number, String> {
-        let given = self.branch_probability_type.as_ref().ok_or("it has no probabilities, so it cannot be simulated")?;
+        let given = self
+            .branch_probability_type
+            .as_ref()
+            .ok_or("it has no probabilities, so it cannot be simulated")?;
         given.number("its probabilities")
     }
 }
@@ -110,7 +122,9 @@ impl Annotation {
     pub(super) fn number_type(&self, id: &str) -> Result<Number, String> {
         match self.probability_type {
             Some(_) => Err(format!("reward {id} is random, which is not supported")),
-            None => self.value_type.number(&format!("the values of reward {id}")),
+            None => self
+                .value_type
+                .number(&format!("the values of reward {id}")),
         }
     }
 }
@@ -120,8 +134,12 @@ impl Type {
         match (self.name.as_str(), self.size) {
             ("double", None | Some(64)) => Ok(Number::Double),
             ("rational", None) => Ok(Number::Rational(8)),
-            ("rational", Some(bits)) if bits > 0 && bits % 128 == 0 => Ok(Number::Rational(bits as usize / 16)),
-            (name, _) => Err(format!("{what} have type {name}; export them as double or rational")),
+            ("rational", Some(bits)) if bits > 0 && bits % 128 == 0 => {
+                Ok(Number::Rational(bits as usize / 16))
+            }
+            (name, _) => Err(format!(
+                "{what} have type {name}; export them as double or rational"
+            )),
         }
     }
 }

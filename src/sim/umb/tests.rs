@@ -6,7 +6,10 @@ use proptest::prelude::*;
 use super::*;
 
 fn words(values: &[i64]) -> Vec<u8> {
-    values.iter().flat_map(|value| value.to_le_bytes()).collect()
+    values
+        .iter()
+        .flat_map(|value| value.to_le_bytes())
+        .collect()
 }
 
 /// A chain that goes from state 0 to itself with 1/4, or for a reward of -3/2 to the goal.
@@ -22,13 +25,24 @@ fn chain() -> BTreeMap<String, Vec<u8>> {
         ("branch-to-target.bin", words(&[0, 1, 1])),
         ("branch-to-probability.bin", words(&[1, 4, 3, 4, 1, 1])),
         ("annotations/aps/g/states/values.bin", words(&[2])),
-        ("annotations/rewards/r/branches/values.bin", words(&[0, 0, 1, 0, 0, -3, 0, 2, 0, 0, 1, 0])),
+        (
+            "annotations/rewards/r/branches/values.bin",
+            words(&[0, 0, 1, 0, 0, -3, 0, 2, 0, 0, 1, 0]),
+        ),
     ];
-    files.into_iter().map(|(name, bytes)| (name.to_owned(), bytes)).collect()
+    files
+        .into_iter()
+        .map(|(name, bytes)| (name.to_owned(), bytes))
+        .collect()
 }
 
 fn packed() -> Vec<u8> {
-    pack(chain().iter().map(|(name, bytes)| (name.as_str(), bytes.as_slice()))).unwrap()
+    pack(
+        chain()
+            .iter()
+            .map(|(name, bytes)| (name.as_str(), bytes.as_slice())),
+    )
+    .unwrap()
 }
 
 fn read_bytes(bytes: &[u8]) -> Result<Table, String> {
@@ -38,12 +52,27 @@ fn read_bytes(bytes: &[u8]) -> Result<Table, String> {
 #[test]
 fn reads_rationals_from_plain_gzip_and_xz() {
     let mut plain = Vec::new();
-    flate2::read::GzDecoder::new(&packed()[..]).read_to_end(&mut plain).unwrap();
-    let mut xz = lzma_rust2::XzWriter::new(Vec::new(), lzma_rust2::XzOptions::with_preset(1)).unwrap();
+    flate2::read::GzDecoder::new(&packed()[..])
+        .read_to_end(&mut plain)
+        .unwrap();
+    let mut xz =
+        lzma_rust2::XzWriter::new(Vec::new(), lzma_rust2::XzOptions::with_preset(1)).unwrap();
     xz.write_all(&plain).unwrap();
     for bytes in [packed(), plain, xz.finish().unwrap()] {
         let table = read_bytes(&bytes).unwrap();
-        assert_eq!(table.branches, [Branch { target: 0, probability: 0.25 }, Branch { target: 1, probability: 0.75 }]);
+        assert_eq!(
+            table.branches,
+            [
+                Branch {
+                    target: 0,
+                    probability: 0.25
+                },
+                Branch {
+                    target: 1,
+                    probability: 0.75
+                }
+            ]
+        );
         assert_eq!(table.rewards, [[0.0, -1.5]]);
         assert_eq!(table.info.labels, ["Goal", "init", "deadlock"]);
         assert_eq!(table.labels, [[false, true], [true, false], [false, false]]);
@@ -53,15 +82,47 @@ fn reads_rationals_from_plain_gzip_and_xz() {
 
 #[test]
 fn names_what_is_wrong() {
-    let index = |from: &str, to: &str| String::from_utf8_lossy(&chain()["index.json"]).replacen(from, to, 1).into_bytes();
+    let index = |from: &str, to: &str| {
+        String::from_utf8_lossy(&chain()["index.json"])
+            .replacen(from, to, 1)
+            .into_bytes()
+    };
     for (file, bytes, expected) in [
-        ("index.json", index("discrete", "stochastic"), "stochastic time"),
-        ("index.json", index("rational", "double-interval"), "type double-interval"),
-        ("index.json", index("\"#states\": 2", "\"#states\": 2000000000"), "state-is-initial.bin has 8 bytes"),
-        ("state-is-initial.bin", words(&[3]), "exactly one initial state"),
-        ("branch-to-target.bin", words(&[0, 7, 1]), "leads to state 7"),
-        ("branch-to-probability.bin", words(&[1, 4, 1, 4, 1, 1]), "add up to 0.5"),
-        ("branch-to-probability.bin", words(&[1, 0, 3, 4, 1, 1]), "not a finite number"),
+        (
+            "index.json",
+            index("discrete", "stochastic"),
+            "stochastic time",
+        ),
+        (
+            "index.json",
+            index("rational", "double-interval"),
+            "type double-interval",
+        ),
+        (
+            "index.json",
+            index("\"#states\": 2", "\"#states\": 2000000000"),
+            "state-is-initial.bin has 8 bytes",
+        ),
+        (
+            "state-is-initial.bin",
+            words(&[3]),
+            "exactly one initial state",
+        ),
+        (
+            "branch-to-target.bin",
+            words(&[0, 7, 1]),
+            "leads to state 7",
+        ),
+        (
+            "branch-to-probability.bin",
+            words(&[1, 4, 1, 4, 1, 1]),
+            "add up to 0.5",
+        ),
+        (
+            "branch-to-probability.bin",
+            words(&[1, 0, 3, 4, 1, 1]),
+            "not a finite number",
+        ),
         ("choice-to-branches.bin", words(&[0, 4, 3]), "must rise"),
     ] {
         let mut files = chain();
@@ -69,7 +130,11 @@ fn names_what_is_wrong() {
         let message = from_archive(&Archive(files)).unwrap_err();
         assert!(message.contains(expected), "{message}");
     }
-    assert!(read_bytes(&packed()[..200]).unwrap_err().contains("damaged"));
+    assert!(
+        read_bytes(&packed()[..200])
+            .unwrap_err()
+            .contains("damaged")
+    );
 }
 
 #[test]

@@ -1,0 +1,81 @@
+//! `oddsmith serve` and `oddsmith worker`: the commands that keep running.
+
+use std::io::IsTerminal;
+use std::process::ExitCode;
+
+use tracing_subscriber::EnvFilter;
+
+use super::source::{Source, Use};
+use super::{Outcome, block_on};
+use crate::daemon::{LogFormat, ServeOptions, Server, Tokens};
+use crate::sim::Simulator;
+use crate::wire::Connection;
+
+/// Run the daemon, which stores jobs and drives workers
+#[derive(clap::Args)]
+#[command(after_help = "Example:\n  oddsmith serve --listen 127.0.0.1:7411 --data-dir jobs")]
+pub(super) struct Serve {
+    #[command(flatten)]
+    options: Box<ServeOptions>,
+}
+
+/// Serve a model or an example to a daemon
+#[derive(clap::Args)]
+#[command(
+    after_help = "Example:\n  oddsmith worker model.umb --name lake --connect http://127.0.0.1:7411"
+)]
+pub(super) struct Worker {
+    #[command(flatten)]
+    source: Source,
+    /// The name by which jobs ask for it [default: the file's or the example's]
+    #[arg(long, env = "ODDSMITH_SIMULATOR")]
+    name: Option<String>,
+    /// How many episodes it runs at once
+    #[arg(long, default_value_t = 8192, value_name = "N")]
+    slots: u32,
+    #[command(flatten)]
+    connection: Connection,
+}
+
+fn log_to_stderr(format: Option<LogFormat>) {
+    let filter = EnvFilter::try_from_env("ODDSMITH_LOG")
+        .unwrap_or_else(|_| EnvFilter::new("oddsmith=info,warn"));
+    let logs = tracing_subscriber::fmt()
+        .with_env_filter(filter)
+        .with_target(false)
+        .with_writer(std::io::stderr);
+    match format {
+        Some(LogFormat::Json) => logs.json().init(),
+        _ => logs.with_ansi(std::io::stderr().is_terminal()).init(),
+    }
+}
+
+impl Serve {
+    pub(super) fn run(self) -> Outcome {
+        let options = self.options.with_file()?;
+        log_to_stderr(options.log_format);
+        block_on(async {
+            let (tokens, termination) = (Tokens::load(&options)?, crate::process::termination()?);
+            let server = Server::start(options, tokens).await?;
+            tracing::info!(url = server.url, "serving gRPC, the dashboard and /metrics");
+            super::printer::say(&server.url)?;
+            termination.await;
+            tracing::info!("draining");
+            server.shut_down().await.map(|()| ExitCode::SUCCESS)
+        })
+    }
+}
+
+impl Worker {
+    pub(super) fn run(self) -> Outcome {
+        log_to_stderr(None);
+        self.source.open(&self)
+    }
+}
+
+impl Use for &Worker {
+    fn with<S: Simulator>(self, simulator: S) -> Outcome {
+        let name = self.name.clone().unwrap_or_else(|| self.source.name());
+        match crate::worker::serve(simulator, &name, self.slots, &self.connection)? {}
+    }
+}

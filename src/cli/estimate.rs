@@ -1,0 +1,39 @@
+//! `oddsmith estimate`.
+
+use super::Outcome;
+use super::job_flags::Question;
+use super::printer::Printer;
+use crate::engine::estimate_from_log;
+use crate::logs::LogFiles;
+use crate::plugin::{PluginOptions, Registry};
+
+/// Bound a probability from recorded steps, without a simulator
+#[derive(clap::Args)]
+#[command(
+    after_help = "Example:\n  oddsmith estimate steps.csv --all-actions-logged --label goal=won --absorbing lost \\\n    --p-min 0.1 --property 'Pmax=? [F \"goal\"]'"
+)]
+pub(super) struct Estimate {
+    #[command(flatten)]
+    files: LogFiles,
+    /// Print the result as one line of JSON
+    #[arg(long)]
+    json: bool,
+    #[command(flatten)]
+    question: Question,
+    #[command(flatten)]
+    plugins: PluginOptions,
+}
+
+impl Estimate {
+    pub(super) fn run(self) -> Outcome {
+        let spec = self.question.spec(None)?;
+        let registry = Registry::open(self.plugins, None)?;
+        let parts = registry.parts(&spec)?;
+        let (log, notes) = self.files.read(spec.max_states)?;
+        let update = estimate_from_log(&log, &spec, parts)?;
+        let mut printer = Printer::new(self.question.property(None)?, 0, self.json);
+        notes.iter().for_each(|note| printer.note(note));
+        printer.update(&update)?;
+        printer.finish(&update)
+    }
+}

@@ -1,0 +1,211 @@
+//! The flags that make up a job.
+
+use std::path::PathBuf;
+use std::time::Duration;
+
+use super::{Failure, Misuse};
+use crate::engine::{Improvement, JobSpec, Knowledge, Sampling};
+
+/// What is asked. It applies to logs too.
+#[derive(clap::Args)]
+#[command(next_help_heading = "Question")]
+pub(super) struct Question {
+    /// In PRISM's syntax, such as 'Pmax=? [F "goal"]'
+    #[arg(long, short)]
+    property: Option<String>,
+    /// The width, upper - lower, at which to stop
+    #[arg(long, default_value_t = JobSpec::default().epsilon, allow_negative_numbers = true)]
+    epsilon: f64,
+    /// Take epsilon as a fraction of the value
+    #[arg(long)]
+    relative: bool,
+    /// The chance that any bound is wrong
+    #[arg(long, default_value_t = JobSpec::default().delta, allow_negative_numbers = true)]
+    delta: f64,
+    /// Black box: no step or initial state has a positive probability below this, such as 0.1 or 1/3
+    #[arg(long, value_parser = fraction, allow_negative_numbers = true)]
+    p_min: Option<f64>,
+    /// sequence, clopper-pearson, hoeffding or a plugin, as NAME or NAME:key=value
+    #[arg(long, default_value_t = JobSpec::default().estimator, value_name = "NAME")]
+    estimator: String,
+    /// Bound the value of the strategy in this JSON or CSV file
+    #[arg(long, value_name = "FILE")]
+    strategy: Option<PathBuf>,
+    /// The most states to store
+    #[arg(long, default_value_t = JobSpec::default().max_states, value_name = "N", value_parser = amount)]
+    max_states: u64,
+    /// Switch off an improvement, to see what it is worth
+    #[arg(
+        long,
+        value_name = "NAME",
+        value_delimiter = ',',
+        ignore_case = true,
+        hide_short_help = true
+    )]
+    without: Vec<Improvement>,
+    /// Treat each look at the data as the only one. This has no streaming guarantee
+    #[arg(long, hide_short_help = true)]
+    one_look: bool,
+}
+
+#[derive(clap::Args)]
+pub(super) struct JobFlags {
+    #[command(flatten)]
+    question: Question,
+    /// What is known of the simulator [default: grey if it can list successors]
+    #[arg(long, ignore_case = true, help_heading = "Sampling")]
+    knowledge: Option<Knowledge>,
+    /// Black box: the least and the most that one step can earn
+    #[arg(long, value_name = "LEAST,MOST", value_parser = range, allow_hyphen_values = true, help_heading = "Sampling")]
+    reward_range: Option<(f64, f64)>,
+    /// Fixes the whole stream of bounds [default: random]
+    #[arg(long, help_heading = "Sampling")]
+    seed: Option<u64>,
+    #[command(flatten)]
+    pub(super) limits: Limits,
+    /// Cut an episode off after this many steps
+    #[arg(long, default_value_t = JobSpec::default().max_steps, value_name = "N", value_parser = amount, help_heading = "Sampling")]
+    max_steps: u64,
+    /// Let at least this many episodes run at once. Raise it to keep many slow workers busy
+    #[arg(long, default_value_t = JobSpec::default().lookahead, value_name = "N", help_heading = "Sampling")]
+    lookahead: u32,
+    /// How actions are picked
+    #[arg(
+        long,
+        value_enum,
+        default_value_t,
+        ignore_case = true,
+        hide_short_help = true,
+        help_heading = "Sampling"
+    )]
+    sampling: Sampling,
+}
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Sampling")]
+pub(super) struct Limits {
+    /// Stop, with wider bounds, at this many episodes
+    #[arg(long, value_name = "N", value_parser = amount)]
+    pub(super) max_episodes: Option<u64>,
+    /// Stop, with wider bounds, after this long, such as 90 (seconds), 5m or 2h
+    #[arg(long, value_name = "TIME", value_parser = duration)]
+    pub(super) timeout: Option<Duration>,
+}
+
+fn number(text: &str) -> Result<f64, String> {
+    text.trim()
+        .parse()
+        .map_err(|_| format!("{text} is not a number"))
+}
+
+fn fraction(text: &str) -> Result<f64, String> {
+    text.split_once('/').map_or_else(
+        || number(text),
+        |(above, below)| Ok(number(above)? / number(below)?),
+    )
+}
+
+fn range(text: &str) -> Result<(f64, f64), String> {
+    let (least, most) = text
+        .split_once(',')
+        .ok_or("write two numbers with a comma between them, as in -1,10")?;
+    Ok((number(least)?, number(most)?))
+}
+
+/// Also takes 1e6 and 1_000_000.
+fn amount(text: &str) -> Result<u64, String> {
+    let digits = text.replace('_', "");
+    let whole = number(&digits)
+        .ok()
+        .filter(|value| value.fract() == 0.0 && (0.0..1e19).contains(value));
+    digits
+        .parse()
+        .ok()
+        .or(whole.map(|value| value as u64))
+        .ok_or_else(|| "write a whole number, such as 5000 or 1e6".to_owned())
+}
+
+fn duration(text: &str) -> Result<Duration, String> {
+    let seconds = number(text)
+        .ok()
+        .and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
+    seconds
+        .or(humantime::parse_duration(text).ok())
+        .ok_or_else(|| "write seconds, or a time such as 500ms, 5m or 2h".to_owned())
+}
+
+/// Replaces each plugin parameter `="@FILE"` by the file's text, since a daemon opens no path that
+/// a client names.
+fn inline_files(property: &str) -> Result<String, String> {
+    let mut parts = property.split("=\"@");
+    let mut text = parts.next().unwrap_or_default().to_owned();
+    for part in parts {
+        let (path, rest) = part
+            .split_once('"')
+            .ok_or("the file's name in the property lacks its closing quote")?;
+        let content = crate::wire::read_text(path.as_ref())?
+            .replace('\\', "\\\\")
+            .replace('"', "\\\"");
+        text += &format!("=\"{content}\"{rest}");
+    }
+    Ok(text)
+}
+
+impl Question {
+    /// The property as the user wrote it.
+    pub(super) fn property<'a>(&'a self, usual: Option<&'a str>) -> Result<&'a str, Misuse> {
+        self.property.as_deref().or(usual).ok_or_else(|| {
+            Misuse(
+                "ask a question with --property, such as --property 'Pmax=? [F \"goal\"]'"
+                    .to_owned(),
+            )
+        })
+    }
+
+    pub(super) fn spec(&self, usual_property: Option<&str>) -> Result<JobSpec, Failure> {
+        checked(JobSpec {
+            epsilon: self.epsilon,
+            relative: self.relative,
+            delta: self.delta,
+            p_min: self.p_min,
+            estimator: self.estimator.clone(),
+            strategy: self
+                .strategy
+                .as_deref()
+                .map(super::strategy_file::read)
+                .transpose()?,
+            max_states: self.max_states,
+            without: self.without.clone(),
+            one_look: self.one_look,
+            ..JobSpec::new(inline_files(self.property(usual_property)?)?)
+        })
+    }
+}
+
+fn checked(spec: JobSpec) -> Result<JobSpec, Failure> {
+    spec.validate().map_err(|error| Misuse(error.to_string()))?;
+    Ok(spec)
+}
+
+impl JobFlags {
+    pub(super) fn has_seed(&self) -> bool {
+        self.seed.is_some()
+    }
+
+    pub(super) fn property<'a>(&'a self, usual: Option<&'a str>) -> Result<&'a str, Misuse> {
+        self.question.property(usual)
+    }
+
+    pub(super) fn spec(&self, usual_property: Option<&str>) -> Result<JobSpec, Failure> {
+        checked(JobSpec {
+            knowledge: self.knowledge,
+            reward_range: self.reward_range,
+            seed: self.seed.unwrap_or_else(crate::process::random_seed),
+            max_episodes: self.limits.max_episodes,
+            max_steps: self.max_steps,
+            lookahead: self.lookahead,
+            sampling: self.sampling,
+            ..self.question.spec(usual_property)?
+        })
+    }
+}

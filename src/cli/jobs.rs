@@ -1,0 +1,316 @@
+//! The commands that talk to a daemon about jobs.
+
+use std::process::ExitCode;
+
+use super::client::Client;
+use super::exports::Exports;
+use super::job_flags::{JobFlags, Limits};
+use super::printer::{say, say_json, say_table};
+use super::{Misuse, Outcome};
+use crate::engine::Update;
+use crate::export::{bounds, count, sentence};
+use crate::wire::Connection;
+use crate::wire::proto::{
+    self, DeleteJobRequest, GetJobRequest, ListJobsRequest, RefineJobRequest, SwapEstimatorRequest,
+};
+
+#[derive(clap::Args)]
+pub(super) struct Target {
+    /// The id that `submit` printed
+    #[arg(value_name = "JOB")]
+    id: String,
+    #[command(flatten)]
+    connection: Connection,
+}
+
+#[derive(clap::Args)]
+pub(super) struct Listing {
+    /// Print each as one line of JSON
+    #[arg(long)]
+    json: bool,
+    #[command(flatten)]
+    connection: Connection,
+}
+
+#[derive(clap::Subcommand)]
+pub(super) enum Command {
+    /// Give a job to a daemon, and print its id
+    #[command(
+        after_help = "Example:\n  oddsmith watch $(oddsmith submit --simulator lake --property 'Pmax=? [F \"goal\"]')"
+    )]
+    Submit {
+        /// The name that the simulator's workers give
+        #[arg(long, value_name = "NAME")]
+        simulator: String,
+        /// Submitting the same job again with this key gives the first one's id
+        #[arg(
+            long,
+            value_name = "KEY",
+            default_value = "",
+            hide_default_value = true
+        )]
+        idempotency_key: String,
+        #[command(flatten)]
+        job: Box<JobFlags>,
+        #[command(flatten)]
+        connection: Connection,
+    },
+    /// Follow a job to its end. Ctrl-C leaves it running
+    #[command(after_help = "Example:\n  oddsmith watch 3f9c01ab77de --json --after 0")]
+    Watch {
+        /// Print each update as one line of JSON
+        #[arg(long)]
+        json: bool,
+        /// Start with the updates after this one, instead of with the latest
+        #[arg(long, value_name = "SEQUENCE")]
+        after: Option<u64>,
+        #[command(flatten)]
+        target: Target,
+        #[command(flatten)]
+        exports: Exports,
+    },
+    /// List a daemon's jobs
+    Jobs(Listing),
+    /// List a daemon's workers
+    Workers(Listing),
+    /// End a job with the bounds that it has
+    Cancel(Target),
+    /// Continue a job that has ended, with its samples and its guarantee
+    #[command(after_help = "Example:\n  oddsmith refine 3f9c01ab77de --epsilon 0.001")]
+    Refine {
+        /// The new width
+        #[arg(long)]
+        epsilon: f64,
+        #[command(flatten)]
+        target: Target,
+        #[command(flatten)]
+        limits: Limits,
+    },
+    /// Give a running job another estimator. This raises its delta
+    #[command(after_help = "Example:\n  oddsmith swap 3f9c01ab77de --estimator chernoff")]
+    Swap {
+        /// NAME or NAME:key=value
+        #[arg(long, value_name = "NAME")]
+        estimator: String,
+        #[command(flatten)]
+        target: Target,
+    },
+    /// Write what a job has found so far
+    #[command(
+        after_help = "Example:\n  oddsmith export 3f9c01ab77de --export-strategy best.json --report job.html"
+    )]
+    Export {
+        #[command(flatten)]
+        target: Target,
+        #[command(flatten)]
+        exports: Exports,
+    },
+    /// Remove a job that has ended, with all its samples
+    Delete(Target),
+}
+
+impl Command {
+    pub(super) async fn run(self) -> Outcome {
+        match self {
+            Self::Submit {
+                simulator,
+                idempotency_key,
+                job,
+                connection,
+            } => {
+                let mut spec = proto::JobSpec::from(job.spec(None)?);
+                // A retry must not differ from the first request by its random seed.
+                spec.seed = spec.seed.filter(|_| job.has_seed());
+                let submitted = Client::new(&connection)?
+                    .submit(simulator, spec, job.limits.timeout, idempotency_key)
+                    .await?;
+                say(submitted.id)
+            }
+            Self::Watch {
+                json,
+                after,
+                target: Target { id, connection },
+                exports,
+            } => {
+                exports.check()?;
+                let mut client = Client::new(&connection)?;
+                let found = client
+                    .call(async |calls| calls.get_job(GetJobRequest { job_id: id }).await)
+                    .await?;
+                client
+                    .follow(&found.job.unwrap_or_default(), after, json, &exports)
+                    .await
+            }
+            Self::Jobs(listing) => list_jobs(listing).await,
+            Self::Workers(listing) => list_workers(listing).await,
+            Self::Cancel(Target { id, connection }) => {
+                say_state(Client::new(&connection)?.cancel(id).await?)
+            }
+            Self::Refine {
+                epsilon,
+                target: Target { id, connection },
+                limits,
+            } => {
+                let timeout_seconds = limits.timeout.map(|time| time.as_secs_f64());
+                let request = RefineJobRequest {
+                    job_id: id,
+                    epsilon,
+                    max_episodes: limits.max_episodes,
+                    timeout_seconds,
+                };
+                say(Client::new(&connection)?
+                    .call(async |calls| calls.refine_job(request).await)
+                    .await?
+                    .job
+                    .unwrap_or_default()
+                    .id)
+            }
+            Self::Swap {
+                estimator,
+                target: Target { id, connection },
+            } => {
+                let request = SwapEstimatorRequest {
+                    job_id: id,
+                    estimator,
+                };
+                say_state(
+                    Client::new(&connection)?
+                        .call(async |calls| calls.swap_estimator(request).await)
+                        .await?
+                        .job
+                        .unwrap_or_default(),
+                )
+            }
+            Self::Export { target, exports } => {
+                if exports.wanted().is_empty() {
+                    return Err(Misuse(
+                        "name a file to write, with --report or one of the --export flags"
+                            .to_owned(),
+                    )
+                    .into());
+                }
+                Client::new(&target.connection)?
+                    .export(&target.id, &exports)
+                    .await
+                    .map(|()| ExitCode::SUCCESS)
+            }
+            Self::Delete(Target { id, connection }) => {
+                Client::new(&connection)?
+                    .call(async |calls| calls.delete_job(DeleteJobRequest { job_id: id }).await)
+                    .await?;
+                Ok(ExitCode::SUCCESS)
+            }
+        }
+    }
+}
+
+fn say_state(job: proto::Job) -> Outcome {
+    let update = Update::from(job.latest.unwrap_or_default());
+    let detail = if update.status == crate::Status::Failed {
+        update.message.clone()
+    } else {
+        sentence(&job.property, &update)
+    };
+    say(format!("{}: {detail}", update.status.name()))
+}
+
+async fn list_jobs(Listing { json, connection }: Listing) -> Outcome {
+    let jobs = Client::new(&connection)?
+        .call(async |calls| calls.list_jobs(ListJobsRequest {}).await)
+        .await?
+        .jobs;
+    let mut rows = Vec::new();
+    for proto::Job {
+        id,
+        simulator,
+        property,
+        seed,
+        submitted_unix_millis,
+        latest,
+        notice,
+    } in jobs
+    {
+        let latest = Update::from(latest.unwrap_or_default());
+        if json {
+            say_json(&serde_json::json!({
+                "id": id, "simulator": simulator, "property": property, "seed": seed,
+                "submitted_unix_millis": submitted_unix_millis, "latest": latest, "notice": notice,
+            }))?;
+        }
+        let (lower, upper) = bounds(latest.lower, latest.upper);
+        let status = if notice.is_empty() {
+            latest.status.name()
+        } else {
+            "waiting"
+        };
+        rows.push([
+            id,
+            status.to_owned(),
+            lower,
+            upper,
+            count(latest.episodes),
+            simulator,
+            format!("{:.80}", property.replace('\n', " ")),
+        ]);
+    }
+    if json {
+        Ok(ExitCode::SUCCESS)
+    } else {
+        say_table(
+            [
+                "JOB",
+                "STATUS",
+                "LOWER",
+                "UPPER",
+                "EPISODES",
+                "SIMULATOR",
+                "PROPERTY",
+            ],
+            rows,
+        )
+    }
+}
+
+async fn list_workers(Listing { json, connection }: Listing) -> Outcome {
+    let mut rows = Vec::new();
+    for proto::Worker {
+        id,
+        simulator,
+        fingerprint,
+        slots,
+        address,
+        steps,
+        can_expand,
+    } in Client::new(&connection)?.workers().await?
+    {
+        if json {
+            say_json(&serde_json::json!({
+                "id": id, "simulator": simulator, "fingerprint": fingerprint, "slots": slots,
+                "address": address, "steps": steps, "can_expand": can_expand,
+            }))?;
+        }
+        rows.push([
+            simulator,
+            if can_expand { "grey" } else { "black" }.to_owned(),
+            slots.to_string(),
+            count(steps),
+            address,
+            fingerprint,
+        ]);
+    }
+    if json {
+        Ok(ExitCode::SUCCESS)
+    } else {
+        say_table(
+            [
+                "SIMULATOR",
+                "BOX",
+                "SLOTS",
+                "STEPS",
+                "ADDRESS",
+                "FINGERPRINT",
+            ],
+            rows,
+        )
+    }
+}

@@ -1,0 +1,202 @@
+//! The workers that are connected, and whose turn it is to use them.
+//!
+//! A worker's slots are split into lanes. A job borrows a whole lane, has one batch on it at a
+//! time, and hands it back to the job that has waited longest.
+
+mod answer;
+mod worker;
+
+use std::collections::VecDeque;
+use std::ops::Range;
+use std::sync::{Arc, Mutex, Weak};
+
+pub(super) use answer::Answer;
+pub(super) use worker::{Reply, Worker, check_simulator_name};
+
+use crate::model::SimulatorInfo;
+use crate::process::lock;
+
+/// Some slots of one worker. Dropping it hands it back.
+pub(super) struct Lane {
+    pub(super) worker: Arc<Worker>,
+    pub(super) slots: Range<u32>,
+    fleet: Arc<Fleet>,
+}
+
+impl Drop for Lane {
+    fn drop(&mut self) {
+        self.fleet.offer(&self.worker, self.slots.clone());
+    }
+}
+
+struct Waiter {
+    borrower: u64,
+    deliver: Box<dyn FnOnce(Lane) + Send>,
+}
+
+#[derive(Default)]
+struct Queues {
+    idle: VecDeque<(Arc<Worker>, Range<u32>)>,
+    waiters: VecDeque<Waiter>,
+    workers: usize,
+}
+
+/// The workers that give one name and one account of their simulator.
+pub(super) struct Fleet {
+    pub(super) simulator: String,
+    pub(super) info: SimulatorInfo,
+    queues: Mutex<Queues>,
+}
+
+impl Fleet {
+    fn offer(self: &Arc<Self>, worker: &Arc<Worker>, slots: Range<u32>) {
+        let mut queues = lock(&self.queues);
+        if worker.is_gone() {
+            return;
+        }
+        match queues.waiters.pop_front() {
+            None => queues.idle.push_back((worker.clone(), slots)),
+            Some(waiter) => {
+                // A waiter that has left drops the lane, which comes back here.
+                drop(queues);
+                (waiter.deliver)(Lane {
+                    worker: worker.clone(),
+                    slots,
+                    fleet: self.clone(),
+                });
+            }
+        }
+    }
+
+    /// An idle lane, and how many were idle. If there is none, `deliver` gets one in its turn.
+    pub(super) fn borrow(
+        self: &Arc<Self>,
+        borrower: u64,
+        deliver: impl FnOnce(Lane) + Send + 'static,
+    ) -> Option<(Lane, usize)> {
+        let mut queues = lock(&self.queues);
+        let idle = queues.idle.len();
+        let found = queues.idle.pop_front().map(|(worker, slots)| {
+            (
+                Lane {
+                    worker,
+                    slots,
+                    fleet: self.clone(),
+                },
+                idle,
+            )
+        });
+        if found.is_none()
+            && queues
+                .waiters
+                .iter()
+                .all(|waiter| waiter.borrower != borrower)
+        {
+            queues.waiters.push_back(Waiter {
+                borrower,
+                deliver: Box::new(deliver),
+            });
+        }
+        found
+    }
+
+    pub(super) fn stop_waiting(&self, borrower: u64) {
+        lock(&self.queues)
+            .waiters
+            .retain(|waiter| waiter.borrower != borrower);
+    }
+
+    pub(super) fn others_wait(&self, borrower: u64) -> bool {
+        lock(&self.queues)
+            .waiters
+            .iter()
+            .any(|waiter| waiter.borrower != borrower)
+    }
+
+    pub(super) fn has_workers(&self) -> bool {
+        lock(&self.queues).workers > 0
+    }
+}
+
+#[derive(Default)]
+pub(super) struct Pool {
+    /// The oldest first.
+    workers: Mutex<Vec<(Arc<Worker>, Arc<Fleet>)>>,
+    fleets: Mutex<Vec<Weak<Fleet>>>,
+}
+
+impl Pool {
+    pub(super) fn fleet(&self, simulator: &str, info: &SimulatorInfo) -> Arc<Fleet> {
+        let mut fleets = lock(&self.fleets);
+        fleets.retain(|fleet| fleet.strong_count() > 0);
+        let known = fleets
+            .iter()
+            .filter_map(Weak::upgrade)
+            .find(|fleet| fleet.simulator == simulator && fleet.info == *info);
+        known.unwrap_or_else(|| {
+            let fleet = Arc::new(Fleet {
+                simulator: simulator.to_owned(),
+                info: info.clone(),
+                queues: Mutex::default(),
+            });
+            fleets.push(Arc::downgrade(&fleet));
+            fleet
+        })
+    }
+
+    /// The fleet of the worker that was last to connect under this name.
+    pub(super) fn newest(&self, simulator: &str) -> Option<Arc<Fleet>> {
+        lock(&self.workers)
+            .iter()
+            .rev()
+            .map(|(_, fleet)| fleet)
+            .find(|fleet| fleet.simulator == simulator)
+            .cloned()
+    }
+
+    pub(super) fn workers(&self) -> Vec<Arc<Worker>> {
+        lock(&self.workers)
+            .iter()
+            .map(|(worker, _)| worker.clone())
+            .collect()
+    }
+
+    /// Returns false if `most` workers are there already.
+    pub(super) fn join(&self, worker: &Arc<Worker>, most: usize) -> bool {
+        let fleet = self.fleet(&worker.simulator, &worker.info);
+        {
+            let mut workers = lock(&self.workers);
+            if workers.len() >= most {
+                return false;
+            }
+            workers.push((worker.clone(), fleet.clone()));
+        }
+        lock(&fleet.queues).workers += 1;
+        // With two lanes, a worker has the next batch at hand when it finishes one.
+        let split = if worker.slots >= 4 {
+            worker.slots / 2
+        } else {
+            0
+        };
+        for slots in [0..split, split..worker.slots]
+            .into_iter()
+            .filter(|slots| !slots.is_empty())
+        {
+            fleet.offer(worker, slots);
+        }
+        true
+    }
+
+    pub(super) fn leave(&self, worker: &Arc<Worker>, why: &str) {
+        worker.mark_gone(why);
+        let left: Vec<_> = lock(&self.workers)
+            .extract_if(.., |(other, _)| other.id == worker.id)
+            .collect();
+        for (_, fleet) in left {
+            let mut queues = lock(&fleet.queues);
+            queues.workers -= 1;
+            queues.idle.retain(|(other, _)| other.id != worker.id);
+        }
+        worker.fail_pending();
+    }
+}

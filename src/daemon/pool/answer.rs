@@ -1,0 +1,153 @@
+//! A worker's results, once checked against the batch that they answer.
+
+use std::sync::{Arc, Mutex};
+
+use crate::engine::Successors;
+use crate::model::{StateInfo, StateRef};
+use crate::wire::proto::{Batch, Expansion, Results};
+
+/// The states that one connection has described since it last forgot them, by number.
+#[derive(Default)]
+pub(in crate::daemon) struct StateTable {
+    /// How often the connection has forgotten.
+    pub(in crate::daemon) epoch: u64,
+    pub(in crate::daemon) states: Mutex<Vec<StateInfo>>,
+}
+
+/// Every column has the right length, and every state number is in the table.
+pub(in crate::daemon) struct Answer {
+    pub(in crate::daemon) results: Results,
+    pub(in crate::daemon) table: Arc<StateTable>,
+}
+
+/// What a batch asked for.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Shape {
+    pub(super) id: u64,
+    pub(super) forget: bool,
+    pub(super) steps: usize,
+    resets: usize,
+    expansions: usize,
+}
+
+impl Shape {
+    pub(super) fn of(batch: &Batch) -> Self {
+        Self {
+            id: batch.id,
+            forget: batch.forget,
+            steps: batch.step_slots.len(),
+            resets: batch.reset_slots.len(),
+            expansions: batch.expand.len(),
+        }
+    }
+
+    /// `known` counts the states described, those in these results included.
+    pub(super) fn check(
+        self,
+        results: &Results,
+        known: usize,
+        rewards: usize,
+    ) -> Result<(), String> {
+        let length = |field: &str, found: usize, wanted: usize| match found == wanted {
+            true => Ok(()),
+            false => Err(format!(
+                "its results have {found} entries in `{field}`, and the batch called for {wanted}"
+            )),
+        };
+        if results.id != self.id {
+            return Err(format!(
+                "it answered batch {} when batch {} was next; answer each once, in order",
+                results.id, self.id
+            ));
+        }
+        if results.failure.is_some() {
+            return Ok(());
+        }
+        length("reached", results.reached.len(), self.resets + self.steps)?;
+        length("rewards", results.rewards.len(), self.steps * rewards)?;
+        length("expansions", results.expansions.len(), self.expansions)?;
+        for Expansion {
+            counts,
+            successors,
+            rewards: earned,
+        } in &results.expansions
+        {
+            length(
+                "successors",
+                successors.len(),
+                counts.iter().map(|&count| count as usize).sum(),
+            )?;
+            length("rewards", earned.len(), successors.len() * rewards)?;
+        }
+        let listed = results
+            .expansions
+            .iter()
+            .flat_map(|expansion| &expansion.successors);
+        match results
+            .reached
+            .iter()
+            .chain(&results.initial_states)
+            .chain(listed)
+            .max()
+        {
+            Some(&number) if number as usize >= known => Err(format!(
+                "it named state number {number}, but has described {known} since it connected or was told to forget"
+            )),
+            _ => Ok(()),
+        }
+    }
+}
+
+impl Expansion {
+    /// `reward` is the index of the reward to read, among `width`.
+    pub(in crate::daemon) fn split<E>(
+        &self,
+        reward: Option<usize>,
+        width: usize,
+        mut resolve: impl FnMut(u32) -> Result<StateRef, E>,
+    ) -> Result<Vec<Successors>, E> {
+        let mut successors = self
+            .successors
+            .iter()
+            .enumerate()
+            .map(|(position, &number)| {
+                Ok((
+                    resolve(number)?,
+                    reward.map_or(0.0, |index| self.rewards[position * width + index]),
+                ))
+            });
+        self.counts
+            .iter()
+            .map(|&count| successors.by_ref().take(count as usize).collect())
+            .collect()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::collection::vec;
+    use proptest::prelude::*;
+
+    use super::*;
+
+    proptest! {
+        #![proptest_config(crate::testing::seeded(5000))]
+
+        /// Whatever passes the check can be read without going out of bounds.
+        #[test]
+        fn checked_results_are_safe_to_read(
+            (reached, counts, successors) in (vec(0..3_u32, 0..3), vec(0..3_u32, 0..3), vec(0..3_u32, 0..3)),
+            (steps, width, rewards, earned) in (0..2_usize, 0..2_usize, 0..2_usize, 0..3_usize),
+        ) {
+            let expansion = Expansion { counts, successors, rewards: vec![0.0; earned] };
+            let results = Results { reached, rewards: vec![0.0; rewards], expansions: vec![expansion], ..Results::default() };
+            let shape = Shape { id: 0, forget: false, steps, resets: 1, expansions: 1 };
+            if shape.check(&results, 2, width).is_ok() {
+                prop_assert!(results.reached.len() == 1 + steps && results.reached.iter().all(|&number| number < 2));
+                let resolve = |number| if number < 2 { Ok(StateRef::START) } else { Err(number) };
+                let actions = results.expansions[0].split(width.checked_sub(1), width, resolve).unwrap();
+                prop_assert!(actions.iter().map(|action| action.len() as u32).eq(results.expansions[0].counts.clone()));
+            }
+        }
+    }
+}

@@ -1,0 +1,242 @@
+//! One worker's connection: the batches that it owes, and the states that it has described.
+
+use std::collections::VecDeque;
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::{Arc, Mutex, OnceLock};
+use std::time::{Duration, Instant};
+
+use tokio::sync::mpsc::UnboundedSender;
+use tonic::Status;
+
+use super::answer::{Answer, Shape, StateTable};
+use crate::model::{MAX_NAME_BYTES, SimulatorInfo, StateInfo};
+use crate::process::lock;
+use crate::wire::proto::{self, Batch, Hello, Results, ServeResponse};
+use crate::wire::{MAX_SLOTS, PROTOCOL_VERSION};
+
+/// Past this, the worker is told to forget its state numbers.
+const MAX_TABLE_BYTES: usize = 48 << 20;
+const MAX_NAMES: usize = 4096;
+const MAX_SIMULATOR_NAME_BYTES: usize = 256;
+
+/// The answer, or why the worker is gone.
+pub(in crate::daemon) type Reply = Result<Answer, String>;
+type Deliver = Box<dyn FnOnce(Reply) + Send>;
+
+struct Exchange {
+    next_id: u64,
+    pending: VecDeque<(Shape, Deliver)>,
+    /// When it last answered, or was given work while idle.
+    busy_since: Instant,
+    table: Arc<StateTable>,
+    table_bytes: usize,
+    outgoing: Option<UnboundedSender<Result<ServeResponse, Status>>>,
+}
+
+pub(in crate::daemon) struct Worker {
+    pub(in crate::daemon) id: u64,
+    pub(in crate::daemon) simulator: String,
+    pub(in crate::daemon) info: SimulatorInfo,
+    pub(super) slots: u32,
+    address: String,
+    steps: AtomicU64,
+    gone: OnceLock<String>,
+    exchange: Mutex<Exchange>,
+}
+
+impl Worker {
+    pub(in crate::daemon) fn new(
+        hello: Hello,
+        address: String,
+        outgoing: UnboundedSender<Result<ServeResponse, Status>>,
+    ) -> Result<Self, String> {
+        static NEXT_ID: AtomicU64 = AtomicU64::new(1);
+        check_hello(&hello)?;
+        let Hello {
+            simulator,
+            fingerprint,
+            slots,
+            labels,
+            rewards,
+            can_expand,
+            ..
+        } = hello;
+        Ok(Self {
+            id: NEXT_ID.fetch_add(1, Ordering::Relaxed),
+            simulator,
+            info: SimulatorInfo {
+                fingerprint,
+                labels,
+                rewards,
+                can_expand,
+            },
+            slots,
+            address,
+            steps: AtomicU64::new(0),
+            gone: OnceLock::new(),
+            exchange: Mutex::new(Exchange {
+                next_id: 1,
+                pending: VecDeque::new(),
+                busy_since: Instant::now(),
+                table: Arc::default(),
+                table_bytes: 0,
+                outgoing: Some(outgoing),
+            }),
+        })
+    }
+
+    /// `deliver` is called exactly once, and must not block.
+    pub(in crate::daemon) fn send(
+        &self,
+        mut batch: Batch,
+        deliver: impl FnOnce(Reply) + Send + 'static,
+    ) {
+        let mut guard = lock(&self.exchange);
+        let exchange = &mut *guard;
+        let Some(outgoing) = &exchange.outgoing else {
+            drop(guard);
+            return deliver(Err(self.why_gone()));
+        };
+        batch.id = exchange.next_id;
+        exchange.next_id += 1;
+        batch.forget |= exchange.table_bytes > MAX_TABLE_BYTES;
+        if batch.forget {
+            exchange.table_bytes = 0;
+        }
+        if exchange.pending.is_empty() {
+            exchange.busy_since = Instant::now();
+        }
+        exchange
+            .pending
+            .push_back((Shape::of(&batch), Box::new(deliver)));
+        _ = outgoing.send(Ok(ServeResponse { batch: Some(batch) }));
+    }
+
+    /// Returns the steps answered, or how the worker broke the protocol.
+    pub(in crate::daemon) fn receive(&self, mut results: Results) -> Result<u64, String> {
+        const NOTHING_DUE: &str = "it sent results when no batch was due";
+        let mut exchange = lock(&self.exchange);
+        let &(shape, _) = exchange.pending.front().ok_or(NOTHING_DUE)?;
+        if shape.forget {
+            exchange.table = Arc::new(StateTable {
+                epoch: exchange.table.epoch + 1,
+                states: Mutex::default(),
+            });
+        }
+        let table = exchange.table.clone();
+        let mut states = lock(&table.states);
+        for state in std::mem::take(&mut results.states) {
+            let texts: usize = state
+                .actions
+                .iter()
+                .map(|name| name.len() + size_of::<String>())
+                .sum();
+            exchange.table_bytes += size_of::<StateInfo>()
+                + state.data.len()
+                + state.name.len()
+                + 4 * state.labels.len()
+                + texts;
+            states.push(state.into());
+        }
+        shape.check(&results, states.len(), self.info.rewards.len())?;
+        drop(states);
+        exchange.busy_since = Instant::now();
+        let (_, deliver) = exchange.pending.pop_front().ok_or(NOTHING_DUE)?;
+        drop(exchange);
+        self.steps.fetch_add(shape.steps as u64, Ordering::Relaxed);
+        results.truncated_slots.sort_unstable();
+        deliver(Ok(Answer { results, table }));
+        Ok(shape.steps as u64)
+    }
+
+    /// How long it has been at its current batch.
+    pub(in crate::daemon) fn busy_for(&self) -> Duration {
+        let exchange = lock(&self.exchange);
+        if exchange.pending.is_empty() {
+            Duration::ZERO
+        } else {
+            exchange.busy_since.elapsed()
+        }
+    }
+
+    pub(in crate::daemon) fn is_gone(&self) -> bool {
+        self.gone.get().is_some()
+    }
+
+    fn why_gone(&self) -> String {
+        self.gone.get().cloned().unwrap_or_default()
+    }
+
+    pub(super) fn mark_gone(&self, why: &str) {
+        _ = self.gone.set(why.to_owned());
+    }
+
+    pub(super) fn fail_pending(&self) {
+        let mut exchange = lock(&self.exchange);
+        exchange.outgoing = None;
+        let pending = std::mem::take(&mut exchange.pending);
+        drop(exchange);
+        pending
+            .into_iter()
+            .for_each(|(_, deliver)| deliver(Err(self.why_gone())));
+    }
+
+    pub(in crate::daemon) fn summary(&self) -> proto::Worker {
+        proto::Worker {
+            id: self.id,
+            simulator: self.simulator.clone(),
+            fingerprint: self.info.fingerprint.clone(),
+            slots: self.slots,
+            address: self.address.clone(),
+            steps: self.steps.load(Ordering::Relaxed),
+            can_expand: self.info.can_expand,
+        }
+    }
+}
+
+pub(in crate::daemon) fn check_simulator_name(name: &str) -> Result<(), String> {
+    if name.is_empty()
+        || name.len() > MAX_SIMULATOR_NAME_BYTES
+        || name.chars().any(char::is_control)
+    {
+        return Err(format!(
+            "a simulator's name must be 1 to {MAX_SIMULATOR_NAME_BYTES} bytes of printable text"
+        ));
+    }
+    Ok(())
+}
+
+fn check_hello(hello: &Hello) -> Result<(), String> {
+    check_simulator_name(&hello.simulator)?;
+    let repeats = |names: &[String]| {
+        names.iter().collect::<std::collections::HashSet<_>>().len() < names.len()
+    };
+    let texts = || {
+        hello
+            .labels
+            .iter()
+            .chain(&hello.rewards)
+            .chain([&hello.fingerprint])
+    };
+    if hello.protocol_version != PROTOCOL_VERSION {
+        Err(format!(
+            "the worker speaks protocol version {}, and the daemon {PROTOCOL_VERSION}; upgrade the older one",
+            hello.protocol_version
+        ))
+    } else if !(1..=MAX_SLOTS).contains(&hello.slots) {
+        Err(format!(
+            "a worker has 1 to {MAX_SLOTS} slots, not {}",
+            hello.slots
+        ))
+    } else if hello.labels.len().max(hello.rewards.len()) > MAX_NAMES
+        || texts().any(|text| text.len() > MAX_NAME_BYTES)
+    {
+        Err(format!(
+            "the limit is {MAX_NAMES} labels and as many rewards, and {MAX_NAME_BYTES} bytes for each and for the fingerprint"
+        ))
+    } else if repeats(&hello.labels) || repeats(&hello.rewards) {
+        Err("two labels, or two rewards, have the same name; rename one".to_owned())
+    } else {
+        Ok(())
+    }
+}

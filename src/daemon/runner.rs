@@ -1,0 +1,345 @@
+//! The thread that owns one job. It lives while the job runs or has mail.
+
+mod lanes;
+
+use std::sync::Arc;
+use std::sync::mpsc::{Receiver, Sender, channel};
+use std::time::Duration;
+
+use lanes::Lanes;
+use tonic::Status;
+
+use super::Daemon;
+use super::jobs::Handle;
+use super::pool::{Lane, Reply};
+use super::store::{Entry, Request};
+use crate::engine::{self, Checkpoint, Job, JobError, Parts, Stop, Update};
+use crate::model::SimulatorInfo;
+use crate::process::{catch_panic, lock, unix_time};
+
+type Task = Box<dyn FnOnce(Result<&mut Runner, Status>) + Send>;
+
+pub(super) enum Mail {
+    /// Something may have changed, such as the workers.
+    Look,
+    Lane(Lane),
+    /// For the lane with this key.
+    Reply(u64, Reply),
+    Task(Task),
+    Drain,
+}
+
+pub(super) struct Runner {
+    daemon: Arc<Daemon>,
+    handle: Arc<Handle>,
+    mailbox: Sender<Mail>,
+    request: Request,
+    parts: Parts,
+    /// From the first worker on.
+    job: Option<(Job, Lanes)>,
+    /// The last update handed to the writer.
+    update: Update,
+    unstored_info: Option<SimulatorInfo>,
+    deadline_millis: Option<i64>,
+    draining: bool,
+}
+
+fn refused(error: JobError) -> Status {
+    Status::failed_precondition(error.to_string())
+}
+
+impl Runner {
+    pub(super) fn spawn(daemon: Arc<Daemon>, handle: Arc<Handle>) -> Sender<Mail> {
+        let (sender, inbox) = channel();
+        let mailbox = sender.clone();
+        std::thread::spawn(move || {
+            let outcome = catch_panic(|| {
+                Self::load(daemon.clone(), handle.clone(), mailbox).map(|runner| runner.run(&inbox))
+            });
+            if let Err(why) = outcome.flatten() {
+                daemon.writer.flush();
+                give_up(&handle, &inbox, &why);
+            }
+        });
+        sender
+    }
+
+    fn load(
+        daemon: Arc<Daemon>,
+        handle: Arc<Handle>,
+        mailbox: Sender<Mail>,
+    ) -> Result<Self, String> {
+        let (store, registry, id) = (&daemon.store, &daemon.registry, &*handle.id);
+        let stored = store.job(id).map_err(|error| error.0)?;
+        let first = store
+            .updates(id, 0, 1, 1)
+            .map_err(|error| error.0)?
+            .pop()
+            .ok_or("it has no updates")?;
+        let request = stored.request;
+        let parts = registry.stored_parts(
+            &request.spec,
+            &first.estimator,
+            first.objective.as_deref(),
+            request.menu.clone(),
+        );
+        let parts = parts.map_err(|error| error.to_string())?;
+        let mut job = None;
+        if let Some(info) = stored.simulator_info {
+            let mut replayed = Job::new(request.spec.clone(), &info, parts.clone())
+                .map_err(|error| error.to_string())?;
+            let find = |id: &str| {
+                registry
+                    .stored_estimator(id)
+                    .map_err(|error| error.to_string())
+            };
+            let mut last = 0;
+            while let Some(records) = Some(store.records(id, last).map_err(|error| error.0)?)
+                .filter(|records| !records.is_empty())
+            {
+                for (sequence, record) in records {
+                    replayed
+                        .replay(&record, find)
+                        .map_err(|error| error.to_string())?;
+                    last = sequence;
+                }
+            }
+            job = Some((
+                replayed,
+                Lanes::new(
+                    daemon.pool.fleet(&request.simulator, &info),
+                    mailbox.clone(),
+                ),
+            ));
+        }
+        let update = store
+            .updates(id, handle.feed.latest().update.sequence, 1, 1)
+            .map_err(|error| error.0)?
+            .pop()
+            .ok_or("its latest update is missing")?;
+        Ok(Self {
+            update,
+            deadline_millis: stored.deadline_millis,
+            unstored_info: None,
+            draining: false,
+            daemon,
+            handle,
+            mailbox,
+            request,
+            parts,
+            job,
+        })
+    }
+
+    fn is_running(&self) -> bool {
+        self.update.status == engine::Status::Running
+    }
+
+    fn run(mut self, inbox: &Receiver<Mail>) {
+        loop {
+            let at_rest =
+                self.draining && self.job.as_ref().is_none_or(|(_, lanes)| lanes.is_idle());
+            let mail = if self.is_running() && !at_rest {
+                let left = self.deadline_millis.map(|deadline| {
+                    Duration::from_millis(deadline as u64).saturating_sub(unix_time())
+                });
+                match left {
+                    Some(Duration::ZERO) => {
+                        self.stop(Stop::TimedOut);
+                        continue;
+                    }
+                    Some(left) => inbox.recv_timeout(left).unwrap_or(Mail::Look),
+                    None => inbox.recv().unwrap_or(Mail::Look),
+                }
+            } else {
+                // The next thread for this job must find all of it in the store.
+                self.daemon.writer.flush();
+                let mut mailbox = lock(&self.handle.mailbox);
+                match inbox.try_recv() {
+                    Ok(mail) => mail,
+                    Err(_) => return *mailbox = None,
+                }
+            };
+            if let Err(error) = self.open(mail) {
+                self.stop(Stop::Failed(error.to_string()));
+            }
+        }
+    }
+
+    fn open(&mut self, mail: Mail) -> Result<(), JobError> {
+        let looks = matches!(mail, Mail::Look | Mail::Task(_) | Mail::Reply(_, Err(_)));
+        match (mail, &mut self.job) {
+            (Mail::Task(task), _) => task(Ok(self)),
+            (Mail::Drain, _) => self.draining = true,
+            (Mail::Lane(lane), Some((job, lanes))) if !self.draining => lanes.take(job, lane, 1),
+            (Mail::Reply(key, reply), Some((job, lanes))) => lanes.receive(job, key, reply)?,
+            _ => {}
+        }
+        if !self.is_running() {
+            return Ok(());
+        }
+        if let (None, Some(fleet)) = (
+            &self.job,
+            looks
+                .then(|| self.daemon.pool.newest(&self.request.simulator))
+                .flatten(),
+        ) {
+            let job = Job::new(self.request.spec.clone(), &fleet.info, self.parts.clone())?;
+            self.unstored_info = Some(fleet.info.clone());
+            self.job = Some((job, Lanes::new(fleet, self.mailbox.clone())));
+        }
+        if looks {
+            self.handle.feed.set_waiting(self.why_waiting());
+        }
+        let mut began_round = false;
+        while let Some(checkpoint) = self
+            .job
+            .as_mut()
+            .map(|(job, _)| job.advance())
+            .transpose()?
+            .flatten()
+        {
+            self.store(checkpoint);
+            began_round = true;
+        }
+        if let Some((job, lanes)) = self
+            .job
+            .as_mut()
+            .filter(|_| !(self.draining && began_round))
+        {
+            lanes.borrow_more(job);
+        }
+        Ok(())
+    }
+
+    fn why_waiting(&self) -> String {
+        let name = &self.request.simulator;
+        let lanes = self.job.as_ref().map(|(_, lanes)| lanes);
+        if lanes.is_some_and(|lanes| lanes.fleet.has_workers()) {
+            return String::new();
+        }
+        let mut why = format!("waiting for a worker of simulator \"{name}\"");
+        if let Some(lanes) = lanes {
+            if self.daemon.pool.newest(name).is_some() {
+                why += &format!(
+                    " with fingerprint {}, as those connected serve another version",
+                    lanes.fleet.info.fingerprint
+                );
+            }
+            why.extend(lanes.last_loss.as_ref().map(|loss| format!(" ({loss})")));
+        }
+        why
+    }
+
+    fn store(&mut self, Checkpoint { record, update }: Checkpoint) {
+        self.publish(update, Some(record.encode()));
+    }
+
+    fn publish(&mut self, update: Update, record: Option<Vec<u8>>) {
+        self.update = Update {
+            sequence: self.update.sequence + 1,
+            ..update
+        };
+        let mut report = None;
+        if !self.is_running() {
+            let Update {
+                status,
+                lower,
+                upper,
+                episodes,
+                ..
+            } = self.update;
+            tracing::info!(
+                job = &*self.handle.id,
+                status = status.name(),
+                lower,
+                upper,
+                episodes,
+                "job ended"
+            );
+            self.handle.feed.set_waiting(String::new());
+            report = self.job.as_ref().map(|(job, _)| job.report());
+        }
+        let entry = Entry {
+            update: self.update.clone(),
+            record,
+            simulator_info: self.unstored_info.take(),
+            report,
+            deadline_millis: self.deadline_millis,
+        };
+        self.daemon
+            .writer
+            .publish(self.handle.id.clone(), self.handle.feed.clone(), entry);
+    }
+
+    /// Does nothing to a job that has ended.
+    pub(super) fn stop(&mut self, reason: Stop) {
+        match &mut self.job {
+            _ if self.update.status != engine::Status::Running => {}
+            Some((job, _)) => {
+                let checkpoint = job.stop(reason);
+                self.store(checkpoint);
+            }
+            None => {
+                let (status, message) = reason.into_status();
+                self.publish(
+                    Update {
+                        status,
+                        message,
+                        ..self.update.clone()
+                    },
+                    None,
+                );
+            }
+        }
+    }
+
+    pub(super) fn job(&mut self) -> Result<&mut Job, Status> {
+        let job = self.job.as_mut().map(|(job, _)| job);
+        job.ok_or_else(|| Status::failed_precondition("the job has met no worker, so it has nothing yet; start a worker, or submit a new job"))
+    }
+
+    pub(super) fn refine(
+        &mut self,
+        epsilon: f64,
+        max_episodes: Option<u64>,
+        deadline_millis: Option<i64>,
+    ) -> Result<(), Status> {
+        let checkpoint = self.job()?.refine(epsilon, max_episodes).map_err(refused)?;
+        self.deadline_millis = deadline_millis;
+        self.store(checkpoint);
+        Ok(())
+    }
+
+    pub(super) fn swap(
+        &mut self,
+        estimator: Arc<dyn crate::stats::Estimator>,
+    ) -> Result<(), Status> {
+        match self.job()?.swap_estimator(estimator) {
+            Ok(checkpoint) => self.store(checkpoint),
+            Err(error @ JobError::Request(_)) => return Err(refused(error)),
+            Err(error) => {
+                self.stop(Stop::Failed(error.to_string()));
+                return Err(refused(error));
+            }
+        }
+        Ok(())
+    }
+}
+
+/// Nothing is stored, so once the cause is put right, a restart resumes the job.
+fn give_up(handle: &Handle, inbox: &Receiver<Mail>, why: &str) {
+    let message = format!(
+        "the job cannot go on: {why}; its samples are kept, and a restart of the daemon tries again"
+    );
+    tracing::error!(job = &*handle.id, why, "a job cannot go on");
+    if handle.is_running() {
+        handle.feed.interrupt(message.clone());
+    }
+    *lock(&handle.mailbox) = None;
+    for mail in inbox.try_iter() {
+        if let Mail::Task(task) = mail {
+            task(Err(Status::failed_precondition(&message)));
+        }
+    }
+}

@@ -1,0 +1,437 @@
+//! The estimators and objectives on offer.
+
+use std::collections::HashMap;
+use std::io::Write;
+use std::path::{Path, PathBuf};
+use std::sync::{Arc, Mutex};
+use std::time::Duration;
+
+use sha2::{Digest, Sha256};
+
+use super::library::{Instance, Library};
+use super::{Parameters, PluginError, Verdict, audit_in_child};
+use crate::engine::{JobSpec, Parts};
+use crate::process::lock;
+use crate::property::Monitor;
+use crate::stats::{Estimator, built_in};
+
+const MAX_LIBRARY_BYTES: u64 = 512 << 20;
+const MAX_REMEMBERED_AUDITS: usize = 256;
+
+/// Where plugins come from. Only an operator sets these.
+#[derive(Clone, Debug, Default, clap::Args, serde::Deserialize)]
+#[serde(default, rename_all = "kebab-case", deny_unknown_fields)]
+#[command(next_help_heading = "Plugins")]
+pub(crate) struct PluginOptions {
+    /// Load every shared library in this folder
+    #[arg(long, env = "ODDSMITH_PLUGIN_DIR", value_name = "DIR")]
+    pub(crate) plugin_dir: Option<PathBuf>,
+    /// Let in an estimator that fails its audit. Every update that it gives is marked unsound
+    #[arg(long, value_name = "NAME")]
+    pub(crate) allow_unsound: Vec<String>,
+    /// Refuse a plugin whose audit takes longer [default: 60]
+    #[arg(long, value_name = "SECONDS")]
+    pub(crate) audit_timeout: Option<u64>,
+}
+
+impl PluginOptions {
+    pub(crate) fn audit_limit(&self) -> Duration {
+        Duration::from_secs(self.audit_timeout.unwrap_or(60))
+    }
+}
+
+/// One row of `plugin list`.
+#[derive(Clone, Debug, Default, serde::Serialize)]
+pub(crate) struct Listing {
+    pub(crate) name: String,
+    /// `estimator` or `objective`; empty for a file that could not be read.
+    pub(crate) kind: String,
+    /// `built-in`, `loaded`, `unsound` or `refused`.
+    pub(crate) status: String,
+    pub(crate) file: String,
+    pub(crate) hash: String,
+    /// What it is, or why it was refused.
+    pub(crate) detail: String,
+}
+
+/// Its methods may block for as long as an audit takes.
+#[derive(Default)]
+pub(crate) struct Registry {
+    options: PluginOptions,
+    /// Holds a private copy of each library, named by its hash: opening a path a second time
+    /// would return the code first found there.
+    copies: PathBuf,
+    _temporary: Option<tempfile::TempDir>,
+    listings: Mutex<Vec<Listing>>,
+    libraries: Mutex<HashMap<String, Library>>,
+    audits: Mutex<HashMap<(String, Option<Parameters>), Verdict>>,
+}
+
+impl Registry {
+    pub(crate) fn built_in() -> Self {
+        Self::default()
+    }
+
+    /// Copies stay in `copies`, for stored jobs. Without it they go to a temporary folder.
+    pub(crate) fn open(options: PluginOptions, copies: Option<&Path>) -> Result<Self, PluginError> {
+        let unwritable = |error| PluginError(format!("cannot make a folder for plugins: {error}"));
+        let needs_temporary = copies.is_none() && options.plugin_dir.is_some();
+        let temporary = needs_temporary
+            .then(tempfile::tempdir)
+            .transpose()
+            .map_err(unwritable)?;
+        let copies = copies
+            .or(temporary.as_ref().map(tempfile::TempDir::path))
+            .map(std::path::absolute);
+        let copies = copies.transpose().map_err(unwritable)?.unwrap_or_default();
+        let registry = Self {
+            options,
+            copies,
+            _temporary: temporary,
+            ..Self::default()
+        };
+        registry.reload()?;
+        Ok(registry)
+    }
+
+    pub(crate) fn list(&self) -> Vec<Listing> {
+        let row = |estimator: Arc<dyn Estimator>| Listing {
+            name: estimator.id(),
+            kind: "estimator".to_owned(),
+            status: "built-in".to_owned(),
+            ..Listing::default()
+        };
+        built_in()
+            .into_iter()
+            .map(row)
+            .chain(lock(&self.listings).clone())
+            .collect()
+    }
+
+    /// Reads the folder again. Running jobs keep the code that they have.
+    pub(crate) fn reload(&self) -> Result<Vec<Listing>, PluginError> {
+        let Some(folder) = &self.options.plugin_dir else {
+            return Ok(self.list());
+        };
+        let entries = std::fs::read_dir(folder).map_err(|error| {
+            PluginError(format!(
+                "cannot read --plugin-dir {}: {error}",
+                folder.display()
+            ))
+        })?;
+        let is_library = |path: &PathBuf| {
+            path.extension()
+                .is_some_and(|extension| extension == "so" || extension == "dylib")
+        };
+        let mut paths: Vec<_> = entries
+            .filter_map(|entry| Some(entry.ok()?.path()))
+            .filter(is_library)
+            .collect();
+        // A newcomer must not take a name from the file that has it.
+        let holders: Vec<_> = lock(&self.listings)
+            .iter()
+            .filter(|row| row.status != "refused")
+            .map(|row| folder.join(&row.file))
+            .collect();
+        paths.sort_by_key(|path| (!holders.contains(path), path.clone()));
+        let mut listings: Vec<Listing> = Vec::new();
+        for path in paths {
+            let mut row = Listing {
+                file: path
+                    .file_name()
+                    .unwrap_or_default()
+                    .to_string_lossy()
+                    .into_owned(),
+                ..Listing::default()
+            };
+            if let Err(why) = self.admit(&path, &mut row, &listings) {
+                tracing::warn!(file = row.file, why, "refused a plugin");
+                (row.status, row.detail) = ("refused".to_owned(), why);
+            }
+            listings.push(row);
+        }
+        *lock(&self.listings) = listings;
+        Ok(self.list())
+    }
+
+    fn admit(&self, path: &Path, row: &mut Listing, others: &[Listing]) -> Result<(), String> {
+        row.hash = self
+            .keep_copy(path)
+            .map_err(|error| format!("it cannot be copied: {error}"))?;
+        let verdict = self.audit(&row.hash, None)?;
+        let library = self.library(&row.hash)?;
+        row.kind = if library.is_estimator() {
+            "estimator"
+        } else {
+            "objective"
+        }
+        .to_owned();
+        row.name = library.name;
+        let holder = others
+            .iter()
+            .find(|other| other.name == row.name && other.status != "refused");
+        let is_built_in = built_in()
+            .iter()
+            .any(|estimator| estimator.id() == row.name);
+        if let Some(holder) = holder
+            .map(|other| other.file.as_str())
+            .or(is_built_in.then_some("a built-in estimator"))
+        {
+            return Err(format!(
+                "the name {} belongs to {holder}; rename one, or remove a file",
+                row.name
+            ));
+        }
+        (row.status, row.detail) = match verdict {
+            None => ("loaded".to_owned(), library.description),
+            Some(why) if self.options.allow_unsound.contains(&row.name) => {
+                ("unsound".to_owned(), why)
+            }
+            Some(why) => return Err(why),
+        };
+        Ok(())
+    }
+
+    fn keep_copy(&self, path: &Path) -> std::io::Result<String> {
+        let metadata = std::fs::metadata(path)?;
+        if !metadata.is_file() || metadata.len() > MAX_LIBRARY_BYTES {
+            return Err(std::io::Error::other(format!(
+                "it is not a file of at most {MAX_LIBRARY_BYTES} bytes"
+            )));
+        }
+        let bytes = std::fs::read(path)?;
+        let hash: String = Sha256::digest(&bytes)
+            .iter()
+            .take(16)
+            .map(|byte| format!("{byte:02x}"))
+            .collect();
+        if !self.copy_path(&hash).exists() {
+            std::fs::create_dir_all(&self.copies)?;
+            let mut copy = tempfile::NamedTempFile::new_in(&self.copies)?;
+            copy.write_all(&bytes)?;
+            copy.as_file().sync_all()?;
+            copy.persist(self.copy_path(&hash))?;
+        }
+        Ok(hash)
+    }
+
+    fn copy_path(&self, hash: &str) -> PathBuf {
+        self.copies
+            .join(format!("{hash}.{}", std::env::consts::DLL_EXTENSION))
+    }
+
+    /// Why the plugin is unsound, if it is. Parameters can make it so, and get their own audit.
+    fn audit(&self, hash: &str, parameters: Option<&Parameters>) -> Result<Option<String>, String> {
+        let key = (hash.to_owned(), parameters.cloned());
+        let known = lock(&self.audits).get(&key).cloned();
+        let verdict = known.unwrap_or_else(|| {
+            audit_in_child(
+                &self.copy_path(hash),
+                parameters,
+                self.options.audit_limit(),
+            )
+        });
+        let unsound = match &verdict {
+            Verdict::Passed => None,
+            Verdict::Unsound(why) => Some(why.clone()),
+            Verdict::Broken(why) => return Err(why.clone()),
+        };
+        let mut audits = lock(&self.audits);
+        if audits.len() >= MAX_REMEMBERED_AUDITS {
+            audits.retain(|(_, parameters), _| parameters.is_none());
+        }
+        audits.insert(key, verdict);
+        Ok(unsound)
+    }
+
+    /// Call it only after an audit has survived loading the library.
+    fn library(&self, hash: &str) -> Result<Library, String> {
+        let mut libraries = lock(&self.libraries);
+        if !libraries.contains_key(hash) {
+            libraries.insert(hash.to_owned(), Library::open(&self.copy_path(hash))?);
+        }
+        Ok(libraries[hash].clone())
+    }
+
+    fn hash_of(&self, name: &str, kind: &str) -> Result<String, PluginError> {
+        let (usable, refused): (Vec<_>, Vec<_>) = self
+            .list()
+            .into_iter()
+            .partition(|row| row.status != "refused");
+        let usable: Vec<_> = usable.into_iter().filter(|row| row.kind == kind).collect();
+        if let Some(row) = usable.iter().find(|row| row.name == name) {
+            return Ok(row.hash.clone());
+        }
+        if let Some(row) = refused.iter().find(|row| row.name == name) {
+            return Err(PluginError(format!(
+                "plugin {name} was refused: {}",
+                row.detail
+            )));
+        }
+        let names: Vec<_> = usable.iter().map(|row| row.name.as_str()).collect();
+        let offer = if names.is_empty() {
+            "none is loaded from --plugin-dir".to_owned()
+        } else {
+            format!("there are {}", names.join(", "))
+        };
+        let refusals: String = refused
+            .iter()
+            .map(|row| format!("\n{} was refused: {}", row.file, row.detail))
+            .collect();
+        Err(PluginError(format!(
+            "there is no {kind} named {name}; {offer}{refusals}"
+        )))
+    }
+
+    fn instance(
+        &self,
+        label: &str,
+        hash: &str,
+        parameters: Option<&Parameters>,
+        stored: bool,
+    ) -> Result<Instance, PluginError> {
+        let failed = |why: String| PluginError(format!("cannot use plugin {label}: {why}"));
+        let unsound = self.audit(hash, parameters).map_err(failed)?;
+        let library = self.library(hash).map_err(failed)?;
+        if let Some(why) = unsound
+            .as_ref()
+            .filter(|_| !stored && !self.options.allow_unsound.contains(&library.name))
+        {
+            return Err(failed(why.clone()));
+        }
+        let mut instance = library
+            .instantiate(
+                parameters.unwrap_or(&Parameters::new()),
+                format!("{label}@{hash}"),
+            )
+            .map_err(failed)?;
+        instance.unsound = unsound.is_some();
+        Ok(instance)
+    }
+
+    /// Finds `NAME` or `NAME:key=value,...`, as it is now.
+    pub(crate) fn estimator(&self, text: &str) -> Result<Arc<dyn Estimator>, PluginError> {
+        self.find_estimator(text, None)
+    }
+
+    /// The very code that an [`Estimator::id`] from the store names.
+    pub(crate) fn stored_estimator(&self, id: &str) -> Result<Arc<dyn Estimator>, PluginError> {
+        let (text, hash) = id
+            .rsplit_once('@')
+            .map_or((id, None), |(text, hash)| (text, Some(hash)));
+        self.find_estimator(text, hash)
+    }
+
+    fn find_estimator(
+        &self,
+        text: &str,
+        stored_hash: Option<&str>,
+    ) -> Result<Arc<dyn Estimator>, PluginError> {
+        let (name, list) = text.split_once(':').unwrap_or((text, ""));
+        let name = name.trim().to_lowercase();
+        let pairs = list
+            .split(',')
+            .filter(|pair| !pair.trim().is_empty())
+            .map(|pair| pair.split_once('='));
+        let parameters: Option<Parameters> = pairs
+            .map(|pair| pair.map(|(key, value)| (key.trim().to_owned(), value.trim().to_owned())))
+            .collect();
+        let parameters = parameters.ok_or_else(|| {
+            PluginError(format!(
+                "write the estimator as NAME:key=value,key=value, not {text}"
+            ))
+        })?;
+        if let Some(found) = built_in()
+            .into_iter()
+            .find(|estimator| estimator.id() == name)
+        {
+            return if parameters.is_empty() {
+                Ok(found)
+            } else {
+                Err(PluginError(format!("estimator {name} takes no parameters")))
+            };
+        }
+        let hash = stored_hash.map_or_else(
+            || self.hash_of(&name, "estimator"),
+            |hash| Ok(hash.to_owned()),
+        )?;
+        let list: Vec<_> = parameters
+            .iter()
+            .map(|(key, value)| format!("{key}={value}"))
+            .collect();
+        let label = if list.is_empty() {
+            name
+        } else {
+            format!("{name}:{}", list.join(","))
+        };
+        let parameters = Some(&parameters).filter(|parameters| !parameters.is_empty());
+        Ok(Arc::new(self.instance(
+            &label,
+            &hash,
+            parameters,
+            stored_hash.is_some(),
+        )?))
+    }
+
+    fn objective(
+        &self,
+        spec: &JobSpec,
+        stored_id: Option<&str>,
+    ) -> Result<Option<Arc<dyn Monitor>>, PluginError> {
+        let property = spec
+            .parsed_property()
+            .map_err(|error| PluginError(error.to_string()))?;
+        let Some(call) = property.plugin() else {
+            return Ok(None);
+        };
+        let stored_hash = stored_id
+            .and_then(|id| id.rsplit_once('@'))
+            .map(|(_, hash)| hash.to_owned());
+        let hash = stored_hash.map_or_else(|| self.hash_of(&call.name, "objective"), Ok)?;
+        let instance = self.instance(
+            &call.name,
+            &hash,
+            Some(&call.parameters.iter().cloned().collect()),
+            false,
+        )?;
+        let monitor = instance
+            .into_monitor()
+            .map_err(|why| PluginError(format!("cannot use plugin {}: {why}", call.name)))?;
+        Ok(Some(Arc::new(monitor)))
+    }
+
+    /// What a new job needs.
+    pub(crate) fn parts(&self, spec: &JobSpec) -> Result<Parts, PluginError> {
+        let sound = self
+            .list()
+            .into_iter()
+            .filter(|row| row.kind == "estimator" && matches!(&*row.status, "built-in" | "loaded"));
+        let menu = sound.map(|row| {
+            if row.hash.is_empty() {
+                row.name
+            } else {
+                format!("{}@{}", row.name, row.hash)
+            }
+        });
+        Ok(Parts {
+            estimator: self.estimator(&spec.estimator)?,
+            objective: self.objective(spec, None)?,
+            menu: menu.collect(),
+        })
+    }
+
+    /// The very code with which a stored job began, from the ids in its first update.
+    pub(crate) fn stored_parts(
+        &self,
+        spec: &JobSpec,
+        estimator_id: &str,
+        objective_id: Option<&str>,
+        menu: Vec<String>,
+    ) -> Result<Parts, PluginError> {
+        Ok(Parts {
+            estimator: self.stored_estimator(estimator_id)?,
+            objective: self.objective(spec, objective_id)?,
+            menu,
+        })
+    }
+}

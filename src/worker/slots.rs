@@ -1,0 +1,110 @@
+//! Answers batches with instances of a simulator.
+
+use rustc_hash::FxHashMap;
+
+use crate::process::catch_panic;
+use crate::sim::{Simulator, SimulatorError};
+use crate::wire::proto::{Batch, Expansion, Failure, Results};
+
+pub(super) struct Slots<S: Simulator> {
+    template: S,
+    /// Each is made when first used.
+    instances: Vec<Option<S>>,
+    numbers: FxHashMap<S::State, u32>,
+    reward_count: usize,
+    /// The slot at work, to blame for a failure.
+    current: Option<u32>,
+}
+
+impl<S: Simulator> Slots<S> {
+    pub(super) fn new(template: S, count: usize) -> Self {
+        Self {
+            reward_count: template.info().rewards.len(),
+            instances: vec![None; count.min(crate::wire::MAX_SLOTS as usize)],
+            numbers: FxHashMap::default(),
+            current: None,
+            template,
+        }
+    }
+
+    pub(super) fn answer(&mut self, batch: &Batch) -> Results {
+        let mut results = Results {
+            id: batch.id,
+            ..Results::default()
+        };
+        let outcome = catch_panic(|| {
+            self.run(batch, &mut results)
+                .map_err(|error| error.to_string())
+        });
+        results.failure = outcome.flatten().err().map(|message| Failure {
+            message,
+            slot: self.current,
+        });
+        results
+    }
+
+    fn run(&mut self, batch: &Batch, results: &mut Results) -> Result<(), SimulatorError> {
+        if batch.forget {
+            self.numbers.clear();
+        }
+        results
+            .reached
+            .reserve(batch.reset_slots.len() + batch.step_slots.len());
+        for (&slot, &seed) in batch.reset_slots.iter().zip(&batch.seeds) {
+            let state = self.instance(slot)?.reset(seed)?;
+            let number = self.number(state, results);
+            results.reached.push(number);
+        }
+        let width = self.reward_count;
+        results.rewards.resize(width * batch.step_slots.len(), 0.0);
+        for (index, (&slot, &action)) in batch.step_slots.iter().zip(&batch.actions).enumerate() {
+            let step = self.instance(slot)?.step(
+                action as usize,
+                &mut results.rewards[index * width..][..width],
+            )?;
+            let number = self.number(step.state, results);
+            results.reached.push(number);
+            results
+                .truncated_slots
+                .extend(step.truncated.then_some(slot));
+        }
+        self.current = None;
+        if batch.list_initial_states {
+            let initial = self.template.initial_states()?.into_iter();
+            results.initial_states = initial.map(|state| self.number(state, results)).collect();
+        }
+        for state in &batch.expand {
+            let mut expansion = Expansion::default();
+            for successors in self.template.expand(state)? {
+                expansion.counts.push(successors.len() as u32);
+                for successor in successors {
+                    expansion
+                        .successors
+                        .push(self.number(successor.state, results));
+                    expansion.rewards.extend(successor.rewards);
+                }
+            }
+            results.expansions.push(expansion);
+        }
+        Ok(())
+    }
+
+    #[inline]
+    fn instance(&mut self, slot: u32) -> Result<&mut S, SimulatorError> {
+        self.current = Some(slot);
+        let instance = self
+            .instances
+            .get_mut(slot as usize)
+            .ok_or("the daemon named a slot that this worker lacks")?;
+        Ok(instance.get_or_insert_with(|| self.template.clone()))
+    }
+
+    #[inline]
+    fn number(&mut self, state: S::State, results: &mut Results) -> u32 {
+        let next = self.numbers.len() as u32;
+        *self.numbers.entry(state).or_insert_with_key(|state| {
+            results.states.push(self.template.describe(state).into());
+            next
+        })
+    }
+}
