@@ -59,7 +59,9 @@ impl Handle {
     }
 
     fn tell(&self, mail: Mail) {
-        if let Some(mailbox) = &*lock(&self.mailbox) { _ = mailbox.send(mail); }
+        if let Some(mailbox) = &*lock(&self.mailbox) {
+            _ = mailbox.send(mail);
+        }
     }
 
     /// Gives the job a thread if it has none. That thread first loads it from the store.

@@ -11,11 +11,15 @@ const MOST_ACTIONS: usize = 32;
 const MOST_CHOICES: usize = 32;
 const LARGEST_CYCLE: usize = 12;
 
+/// Transitions count most. Among equals, two-faced dice are cheaper, as each needs one coin.
 fn cost_of(faces: usize) -> usize {
-    if faces > 1 { faces } else { 0 }
+    if faces > 1 {
+        8 * faces + if faces > 2 { faces } else { 1 }
+    } else {
+        0
+    }
 }
 
-/// The probabilities that these actions leave to learn.
 fn cost(actions: &[Action]) -> usize {
     actions
         .iter()

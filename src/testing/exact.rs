@@ -159,3 +159,46 @@ fn chain_value(model: &Model, rows: Vec<Option<Row>>, question: Question) -> f64
         _ => in_the_end(&model.goal),
     }
 }
+
+/// Storm has no `G<=k` for MDPs, and that case shares all of its code here with `U<=k`.
+#[test]
+#[ignore = "needs Python with stormpy"]
+fn the_exact_solver_agrees_with_storm() {
+    use Question::*;
+    let questions = [
+        Eventually,
+        Until,
+        Always,
+        UntilWithin(0),
+        UntilWithin(4),
+        RewardUntilGoal,
+        RewardWithin(1),
+        RewardWithin(5),
+        Discounted(0.8),
+        AverageReward,
+        TimeShare,
+    ];
+    let case = |seed| {
+        let model = Model::random(seed, 6);
+        let asked = questions.iter().flat_map(|&question| {
+            [true, false].map(|maximise| {
+                (
+                    question.property(maximise),
+                    exact_value(&model, question, maximise).to_string(),
+                )
+            })
+        });
+        serde_json::json!({"model": model, "values": asked.collect::<Vec<_>>()})
+    };
+    let file = tempfile::NamedTempFile::new().unwrap();
+    serde_json::to_writer(&file, &(0..150).map(case).collect::<Vec<_>>()).unwrap();
+    let script = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/storm_oracle.py");
+    assert!(
+        std::process::Command::new("python3")
+            .arg(script)
+            .arg(file.path())
+            .status()
+            .unwrap()
+            .success()
+    );
+}

@@ -1,1 +1,160 @@
-//! x
+//! A job is the same whatever the order of replies, and after a replay of its records.
+
+use proptest::prelude::*;
+use rand::{RngExt, SeedableRng};
+use rand_xoshiro::Xoshiro256PlusPlus;
+
+use super::{holds, maximises, spec_for};
+use crate::engine::{JobSpec, Observation, Status, Stop, Update};
+use crate::plugin::Registry;
+use crate::sim::Simulator;
+use crate::testing::{Model, Question, exact_value, finish, start};
+
+const QUESTIONS: [Question; 4] = [
+    Question::Until,
+    Question::UntilWithin(5),
+    Question::Discounted(0.5),
+    Question::TimeShare,
+];
+
+fn case(seed: u64) -> (Model, JobSpec) {
+    let model = Model::random(seed, 9);
+    let spec = JobSpec {
+        max_episodes: Some(2000),
+        ..spec_for(&model, QUESTIONS[seed as usize / 4 % 4], seed)
+    };
+    (model, spec)
+}
+
+fn without_waste(update: Update) -> Update {
+    Update {
+        unused_episodes: 0,
+        unused_steps: 0,
+        ..update
+    }
+}
+
+/// Runs many episodes at once, steps them in random order, and loses some.
+fn shuffled(model: &Model, spec: JobSpec) -> Vec<Update> {
+    let mut rng = Xoshiro256PlusPlus::seed_from_u64(spec.seed);
+    let mut run = start(model.simulator(), spec);
+    let mut updates = vec![run.next_checkpoint(|| None).update];
+    let (job, mut running) = (&mut run.job, Vec::new());
+    while job.is_running() {
+        while let Some((ticket, seed)) = job.start_episode() {
+            let mut simulator = model.simulator();
+            running.push((ticket, simulator.reset(seed).unwrap(), 0.0, simulator));
+        }
+        let (ticket, state, reward, mut simulator) =
+            running.swap_remove(rng.random_range(0..running.len()));
+        let seen = Observation {
+            state: job.describe(&simulator.describe(&state)).unwrap(),
+            reward,
+            truncated: false,
+        };
+        if rng.random_bool(0.001) {
+            job.abandon_episode(ticket);
+        } else if let Some(action) = job.observe(ticket, seen).unwrap() {
+            let mut rewards = [0.0];
+            let next = simulator.step(action as usize, &mut rewards).unwrap().state;
+            running.push((ticket, next, rewards[0], simulator));
+        }
+        updates.extend(
+            job.advance()
+                .unwrap()
+                .map(|checkpoint| without_waste(checkpoint.update)),
+        );
+    }
+    updates
+}
+
+proptest! {
+    #![proptest_config(crate::testing::seeded(150))]
+
+    #[test]
+    fn the_order_of_replies_changes_nothing(seed: u64) {
+        let (model, spec) = case(seed);
+        prop_assert_eq!(shuffled(&model, spec.clone()), finish(&mut start(model.simulator(), spec)));
+    }
+
+    #[test]
+    fn a_replayed_job_goes_on_as_the_original(seed: u64, moves in prop::collection::vec(0..12_u8, 1..25)) {
+        let (model, spec) = case(seed);
+        let registry = Registry::built_in();
+        let (mut original, mut copy) = (start(model.simulator(), spec.clone()), start(model.simulator(), spec));
+        for choice in moves {
+            let checkpoint = match (original.job.is_running(), choice) {
+                (false, _) => original.job.refine(0.08, Some(3000)).ok(),
+                (true, 0) => Some(original.job.stop(Stop::Cancelled)),
+                (true, 1) => original.job.swap_estimator(registry.estimator("clopper-pearson").unwrap()).ok(),
+                (true, _) => Some(original.next_checkpoint(|| None)),
+            };
+            if let Some(checkpoint) = checkpoint {
+                let find = |id: &str| Ok(registry.stored_estimator(id).unwrap());
+                copy.job.replay(&checkpoint.record.encode(), find).unwrap();
+                prop_assert_eq!(copy.job.update(), &checkpoint.update);
+            }
+        }
+        prop_assert_eq!(finish(&mut copy), finish(&mut original));
+    }
+}
+
+#[test]
+fn a_swap_keeps_the_samples_and_raises_delta() {
+    let model = Model::with_sinks(&[&[&[(0, 0.3), (1, 0.7)], &[(0, 0.6), (1, 0.4)]]]);
+    let width_after_swap = |on_menu: bool| {
+        let spec = JobSpec {
+            estimator: "hoeffding".to_owned(),
+            epsilon: 0.02,
+            ..spec_for(&model, Question::Eventually, 0)
+        };
+        let registry = Registry::built_in();
+        let mut parts = registry.parts(&spec).unwrap();
+        parts.menu.retain(|_| on_menu);
+        let job = crate::engine::Job::new(spec, &model.simulator().info(), parts).unwrap();
+        let mut run = crate::local::LocalRun::new(job, model.simulator());
+        let before = (0..60)
+            .map(|_| run.next_checkpoint(|| None).update)
+            .last()
+            .unwrap();
+        let after = run
+            .job
+            .swap_estimator(registry.estimator("sequence").unwrap())
+            .unwrap()
+            .update;
+        assert!(
+            after.delta > before.delta
+                && after.delta <= 2.0 * before.delta
+                && after.episodes == before.episodes
+        );
+        let last = finish(&mut run).pop().unwrap();
+        assert!(last.status == Status::Converged && last.delta == after.delta);
+        assert!(holds(
+            &last,
+            exact_value(&model, Question::Eventually, maximises(0))
+        ));
+        (after.upper - after.lower) / (before.upper - before.lower)
+    };
+    assert!(width_after_swap(true) < 1.0);
+    assert_eq!(width_after_swap(false), 1.0);
+}
+
+#[test]
+fn records_that_do_not_fit_are_refused() {
+    let model = Model::with_sinks(&[&[&[(0, 0.3), (1, 0.7)]]]);
+    let spec = spec_for(&model, Question::Eventually, 0);
+    let mut original = start(model.simulator(), spec.clone());
+    let records: Vec<_> = (0..4)
+        .map(|_| original.next_checkpoint(|| None).record.encode())
+        .collect();
+    let replays = |spec: JobSpec, records: &[Vec<u8>]| {
+        let mut copy = start(model.simulator(), spec);
+        records
+            .iter()
+            .all(|record| copy.job.replay(record, |_| Err(String::new())).is_ok())
+    };
+    assert!(replays(spec.clone(), &records));
+    assert!(!replays(spec.clone(), &records[1..]));
+    assert!(!replays(spec.clone(), &[records[0][..9].to_vec()]));
+    assert!(!replays(JobSpec { delta: 0.5, ..spec }, &records));
+}

@@ -1,0 +1,74 @@
+// A whole worker, with no help from Oddsmith's own libraries. After `npm install` here:
+//
+//   oddsmith check --exec 'node worker.js' --property 'Pmax=? [F "top"]' --p-min 0.1
+//
+// A climber needs two holds. A careful move gains one with 0.9, and a leap both with 0.7; anything
+// else is a fall. The best chance of the top is 0.81.
+import { createHash } from "node:crypto";
+import { fileURLToPath } from "node:url";
+import grpc from "@grpc/grpc-js";
+import loader from "@grpc/proto-loader";
+
+const [FALLEN, TOP] = [3, 2];
+
+class Climber {
+  constructor(seed) {
+    Object.assign(this, { seed, draws: 0, height: 0 });
+  }
+
+  // Math.random cannot be seeded.
+  random() {
+    const hash = createHash("sha256").update(`${this.seed} ${this.draws++}`).digest();
+    return hash.readUIntLE(0, 6) / 2 ** 48;
+  }
+
+  step(action) {
+    const [chance, gain] = action === 0 ? [0.9, 1] : [0.7, 2];
+    this.height = this.random() < chance ? Math.min(this.height + gain, TOP) : FALLEN;
+    return this.height;
+  }
+}
+
+const describe = (height) => ({
+  data: Buffer.from([height]),
+  name: height === FALLEN ? "fallen" : `height ${height}`,
+  actions: height < TOP ? ["careful", "leap"] : [],
+  labels: height === TOP ? [0] : [],
+});
+
+const proto = fileURLToPath(new URL("../../proto/oddsmith/v1/worker.proto", import.meta.url));
+const definition = loader.loadSync(proto, { longs: String, defaults: true });
+const { WorkerService } = grpc.loadPackageDefinition(definition).oddsmith.v1;
+const url = new URL(process.env.ODDSMITH_CONNECT ?? "http://127.0.0.1:7411");
+const security = url.protocol === "https:" ? "createSsl" : "createInsecure";
+const client = new WorkerService(url.host, grpc.credentials[security](), { "grpc.enable_http_proxy": 0 });
+const metadata = new grpc.Metadata();
+if (process.env.ODDSMITH_TOKEN) metadata.set("authorization", `Bearer ${process.env.ODDSMITH_TOKEN}`);
+
+function connect() {
+  const [stream, slots, numbers] = [client.serve(metadata), [], new Map()];
+  const hello = { protocolVersion: 1, simulator: "climber", fingerprint: "1", slots: 256, labels: ["top"] };
+  stream.write({ hello });
+  stream.on("data", ({ batch }) => {
+    if (batch.forget) numbers.clear();
+    const results = { id: batch.id, states: [], reached: [] };
+    const reach = (height) => {
+      if (!numbers.has(height)) {
+        numbers.set(height, numbers.size);
+        results.states.push(describe(height));
+      }
+      results.reached.push(numbers.get(height));
+    };
+    batch.resetSlots.forEach((slot, i) => reach((slots[slot] = new Climber(batch.seeds[i])).height));
+    batch.stepSlots.forEach((slot, i) => reach(slots[slot].step(batch.actions[i])));
+    stream.write({ results });
+  });
+  stream.on("error", (error) => {
+    console.error(error.details);
+    const { INVALID_ARGUMENT, UNAUTHENTICATED, PERMISSION_DENIED } = grpc.status;
+    if ([INVALID_ARGUMENT, UNAUTHENTICATED, PERMISSION_DENIED].includes(error.code)) process.exit(1);
+    setTimeout(connect, 1000);
+  });
+}
+
+connect();

@@ -1,0 +1,148 @@
+"""Answers batches with instances of a simulator."""
+
+import traceback
+from collections.abc import Callable
+from typing import Any
+
+from .simulator import Simulator, Step
+from .states import decode, encode, is_frozen, name_of
+from .v1.worker_pb2 import Batch, Results
+
+Policy = Callable[[Any], Any]
+
+
+class Slots:
+    """One connection's instances, and the numbers that it has given to states."""
+
+    def __init__(self, factory: Callable[[], Simulator], policy: Policy | None) -> None:
+        self._factory = factory
+        self._policy = policy
+        self._first: Any = factory()
+        self.label_names = _names(self._first.label_names)
+        self.reward_names = _names(getattr(self._first, "reward_names", ()))
+        self.fingerprint: str | None = getattr(self._first, "fingerprint", None)
+        listers = (getattr(self._first, name, None) for name in ("initial_states", "successors"))
+        self.can_expand = all(map(callable, listers))
+        self._instances: dict[int, Any] = {}
+        # By slot, the actions of its current state.
+        self._options: dict[int, list[Any]] = {}
+        # Each state's number and actions. Looking a state up by itself spares encoding it.
+        self._by_bytes: dict[bytes, tuple[int, list[Any]]] = {}
+        self._by_value: dict[Any, tuple[int, list[Any]]] = {}
+        self._values: dict[bytes, Any] = {}
+        self._slot: int | None = None
+
+    def forget(self) -> None:
+        for table in (self._by_bytes, self._by_value, self._values):
+            table.clear()
+
+    def answer(self, batch: Batch) -> Results:
+        results = Results(id=batch.id)
+        if batch.forget:
+            self.forget()
+        try:
+            self._play(batch, results)
+            self._slot = None
+            self._list(batch, results)
+        except Exception:
+            results.failure.message = "\n" + traceback.format_exc()[-15_000:].rstrip()
+            if self._slot is not None:
+                results.failure.slot = self._slot
+        return results
+
+    def _play(self, batch: Batch, results: Results) -> None:
+        instances, options = self._instances, self._options
+        reached: list[int] = []
+        rewards: list[float] = []
+        for slot, seed in zip(batch.reset_slots, batch.seeds, strict=True):
+            self._slot = slot
+            if slot not in instances:
+                instances[slot] = self._factory()
+            simulator = instances[slot]
+            number, options[slot] = self._number(simulator, simulator.reset(seed), results)
+            reached.append(number)
+        for slot, action in zip(batch.step_slots, batch.actions, strict=True):
+            self._slot = slot
+            simulator = instances[slot]
+            outcome = simulator.step(options[slot][action])
+            if type(outcome) is Step and outcome.truncated:
+                results.truncated_slots.append(slot)
+            number, options[slot] = self._number(simulator, self._unpack(outcome, rewards), results)
+            reached.append(number)
+        results.reached.extend(reached)
+        results.rewards.extend(rewards)
+
+    def _list(self, batch: Batch, results: Results) -> None:
+        simulator = self._first
+        if batch.list_initial_states:
+            for state in simulator.initial_states():
+                results.initial_states.append(self._number(simulator, state, results)[0])
+        for data in batch.expand:
+            state = self._values[data] if data in self._values else decode(data)
+            expansion = results.expansions.add()
+            rewards: list[float] = []
+            for action in self._actions(simulator, state):
+                outcomes = simulator.successors(state, action)
+                numbers = [self._number(simulator, self._unpack(one, rewards), results)[0] for one in outcomes]
+                expansion.counts.append(len(numbers))
+                expansion.successors.extend(numbers)
+            expansion.rewards.extend(rewards)
+
+    def _unpack(self, outcome: Any, rewards: list[float]) -> Any:
+        state, earned = (outcome.state, outcome.rewards) if type(outcome) is Step else (outcome, ())
+        if len(earned) != len(self.reward_names):
+            raise ValueError(
+                f"a step gave {len(earned)} rewards, but reward_names has {len(self.reward_names)}; "
+                "return Step(state, rewards) with one for each"
+            )
+        rewards.extend(earned)
+        return state
+
+    def _actions(self, simulator: Any, state: Any) -> list[Any]:
+        actions = simulator.actions(state)
+        # A set's order differs between processes.
+        actions = sorted(actions, key=_action_name) if isinstance(actions, (set, frozenset)) else list(actions)
+        if self._policy is None or not actions:
+            return actions
+        chosen = self._policy(state)
+        if chosen not in actions:
+            raise ValueError(f"the policy plays {chosen!r} in {state!r}, whose actions are {actions}")
+        return [actions[actions.index(chosen)]]
+
+    def _number(self, simulator: Any, state: Any, results: Results) -> tuple[int, list[Any]]:
+        try:
+            return self._by_value[state]
+        except (KeyError, TypeError, ValueError):
+            data = encode(state)
+        if data not in self._by_bytes:
+            actions = self._actions(simulator, state)
+            results.states.add(
+                data=data,
+                name=simulator.name(state) if callable(getattr(simulator, "name", None)) else name_of(state),
+                actions=[_action_name(action) for action in actions],
+                labels=[self._label_index(label) for label in _names(simulator.labels(state))],
+            )
+            self._by_bytes[data] = (len(self._by_bytes), actions)
+            if is_frozen(state):
+                self._by_value[state] = self._by_bytes[data]
+                self._values[data] = state
+        return self._by_bytes[data]
+
+    def _label_index(self, label: str) -> int:
+        if label not in self.label_names:
+            raise ValueError(f"the label {label!r} is not in label_names {self.label_names}; add it")
+        return self.label_names.index(label)
+
+
+def _names(names: Any) -> list[str]:
+    """A lone string is one name, and not a list of letters."""
+    if isinstance(names, str):
+        return [names] if names else []
+    return sorted(names) if isinstance(names, (set, frozenset)) else list(names or ())
+
+
+def _action_name(action: Any) -> str:
+    try:
+        return name_of(action)
+    except TypeError:
+        return ""

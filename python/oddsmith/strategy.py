@@ -1,0 +1,55 @@
+"""An exported strategy, as a function from state to action."""
+
+import json
+import os
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from .states import encode, name_of
+
+
+class Strategy:
+    """Call it once for each state of an episode, in order, and `reset` it between episodes.
+
+    For a maximum its value is at least `certified`, and for a minimum at most, except with
+    probability `delta`.
+    """
+
+    def __init__(self, export: Mapping[str, Any], name: Callable[[Any], str] = name_of) -> None:
+        """`name` must be the simulator's own `name`, if it has one."""
+        self.certified = float(export["certified"])
+        self.delta: float = export["delta"]
+        self.maximises: bool = export["maximises"]
+        self.rules: list[dict[str, Any]] = export["rules"]
+        self.name = name
+        self._actions = {(rule["state"], rule["memory"]): rule["action"] for rule in self.rules}
+        self._updates = {(one["memory"], one["state"]): one["next"] for one in export["memory_updates"]}
+        self.reset()
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str], name: Callable[[Any], str] = name_of) -> "Strategy":
+        """Reads the JSON that `--export-strategy` wrote."""
+        return cls(json.loads(Path(path).read_bytes()), name)
+
+    def reset(self) -> None:
+        self._memory: int | None = None
+
+    def __call__(self, state: Any, actions: Sequence[Any] | None = None) -> Any:
+        """One of the state's `actions`; the first where any will do.
+
+        Without them it returns the action's name, as an int if it is one, or None for any.
+        """
+        key = self.name(state) or f"0x{encode(state).hex()}"
+        if self._updates:
+            # Past what the job saw, no rule applies any more.
+            self._memory = self._updates.get((self._memory, key), -1)
+        chosen: str | None = self._actions.get((key, self._memory))
+        if actions is None:
+            return int(chosen) if chosen and chosen.removeprefix("-").isdecimal() else chosen
+        if chosen is None or chosen.startswith("#"):
+            return actions[int(chosen[1:]) if chosen else 0]
+        for action in actions:
+            if name_of(action) == chosen:
+                return action
+        raise ValueError(f"the strategy plays {chosen} in state {key}, which is not among {actions}")

@@ -1,0 +1,119 @@
+//! `oddsmith estimate`.
+
+use rand::{RngExt, SeedableRng};
+use rand_xoshiro::Xoshiro256PlusPlus;
+
+use crate::harness::*;
+
+const LOG: &str = "state,action,next_state,count\nstart,walk,café,9000\nstart,walk,lost,1000\nstart,jump,won,500\nstart,jump,lost,500\ncafé,wait,café,4000\ncafé,wait,won,3000\ncafé,wait,lost,1000\n";
+const KNOWN: &str = "--all-actions-logged --absorbing lost --p-min 0.05";
+
+fn estimate(log: impl AsRef<[u8]>, flags: &str) -> Ran {
+    let folder = tempfile::tempdir().unwrap();
+    let write = |name, text: &[u8]| std::fs::write(folder.path().join(name), text).unwrap();
+    write("log.csv", log.as_ref());
+    write("supports.csv", LOG.as_bytes());
+    write(
+        "actions.csv",
+        "state,action\nstart,walk\nstart,jump\ncafé,wait\nlost,\nwon,\n".as_bytes(),
+    );
+    write(
+        "more.csv",
+        "state,action\nstart,walk\nstart,jump\nstart,fly\ncafé,wait\nlost,\n".as_bytes(),
+    );
+    let line = format!(
+        "estimate log.csv --label goal=won -p 'Pmax=? [F \"goal\"]' --epsilon 0.15 --json {flags}"
+    );
+    Ran::of(command(&line).current_dir(folder.path()))
+}
+
+#[test]
+fn more_knowledge_narrows_the_bounds() {
+    let width = |flags| {
+        let last = estimate(LOG, flags).last();
+        assert!(
+            last["lower"].as_f64() < Some(0.675) && last["upper"].as_f64() > Some(0.675),
+            "{last}"
+        );
+        last["upper"].as_f64().unwrap() - last["lower"].as_f64().unwrap()
+    };
+    let widths = [
+        "--actions actions.csv --supports supports.csv",
+        KNOWN,
+        "--actions more.csv --p-min 0.05",
+    ]
+    .map(width);
+    assert!(
+        widths[0] < widths[1] && widths[1] < 0.15 && widths[2] > 0.3,
+        "{widths:?}"
+    );
+}
+
+#[test]
+fn files_as_people_save_them_give_the_same_bounds() {
+    let expected = estimate(LOG, KNOWN).ok().last();
+    let utf16: Vec<u8> = format!("\u{feff}{}", LOG.replace(',', "\t"))
+        .encode_utf16()
+        .flat_map(u16::to_le_bytes)
+        .collect();
+    let titled = format!(
+        "\u{feff}Runs of March;;;\r\n;;;\r\n{};;;\r\n",
+        LOG.replace("state,action,next_state", "State, ACTION, Next State")
+            .replace(',', ";")
+            .replace('\n', "\r\n")
+    );
+    let single_rows = LOG
+        .lines()
+        .skip(1)
+        .flat_map(|row| row.rsplit_once(','))
+        .map(|(step, count)| format!("{step}\n").repeat(count.parse().unwrap()));
+    let single_rows = format!("state,action,next\n{}", single_rows.collect::<String>());
+    for bytes in [utf16, titled.into(), single_rows.into()] {
+        assert_eq!(estimate(bytes, KNOWN).ok().last(), expected);
+    }
+    let legacy = encoding_rs::WINDOWS_1252.encode(LOG).0;
+    assert_eq!(
+        estimate(&legacy, &format!("{KNOWN} --encoding latin1")).last(),
+        expected
+    );
+    estimate(&legacy, KNOWN).fails(1, "--encoding");
+}
+
+#[test]
+fn faults_name_the_line_and_the_fix() {
+    estimate(LOG, "").fails(1, "--all-actions-logged");
+    estimate("a,b\n1,2\n", KNOWN).fails(1, "state, action, next_state");
+    estimate(format!("{LOG}start,,won,1\n"), KNOWN).fails(1, "line 9: the action is missing");
+    estimate(LOG.replace("9000", "9.000"), KNOWN).fails(1, "whole number");
+    estimate(
+        format!("{LOG}start,jump,café,1\n"),
+        "--actions actions.csv --supports supports.csv",
+    )
+    .fails(1, "does not list café");
+    estimate(format!("{LOG}\"{}", "x".repeat(2 << 20)), KNOWN).fails(1, "unclosed quote");
+    estimate(LOG, "--all-actions-logged --p-min 0.3").fails(1, "lower p_min");
+    estimate(LOG, &format!("{KNOWN} --estimator hoeffding")).fails(1, "--one-look");
+}
+
+/// The logger stops whenever the goal looks likely, which breaks an interval made for one look.
+#[test]
+fn a_log_may_be_stopped_at_will() {
+    let misses = |flags: &str| {
+        let missed = (0..150).filter(|&seed| {
+            let mut rng = Xoshiro256PlusPlus::seed_from_u64(seed);
+            let (mut won, mut rows) = (0_u32, 0_u32);
+            while rows < 10 || (rows < 200_000 && f64::from(won) < 0.5 * f64::from(rows) + 0.7 * f64::from(rows).sqrt() + 0.5) {
+                (won, rows) = (won + u32::from(rng.random_bool(0.5)), rows + 1);
+            }
+            let log = format!("state,action,next,count\nstart,jump,won,{won}\nstart,jump,lost,{}\n", rows - won);
+            let last = estimate(log, &format!("--all-actions-logged --absorbing lost --absorbing won --supports log.csv --delta 0.2 {flags}")).last();
+            last["lower"].as_f64() > Some(0.5) || last["upper"].as_f64() < Some(0.5)
+        });
+        missed.count() as u64
+    };
+    let allowed = statrs::distribution::DiscreteCDF::inverse_cdf(
+        &statrs::distribution::Binomial::new(0.2, 150).unwrap(),
+        1.0 - 1e-4,
+    );
+    assert!(misses("") <= allowed && misses("--estimator clopper-pearson --one-look") > allowed);
+}

@@ -1,0 +1,17 @@
+//! The product as users meet it: real processes, sockets, shared libraries and files.
+
+mod access;
+mod benchmarks;
+mod commands;
+mod daemon;
+mod durability;
+mod harness;
+mod limits;
+mod logs;
+mod plugins;
+mod workers;
+
+#[allow(missing_docs, unreachable_pub, clippy::all)]
+mod proto {
+    tonic::include_proto!("oddsmith.v1");
+}
