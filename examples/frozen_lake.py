@@ -1,6 +1,6 @@
-"""Serves Gymnasium's slippery FrozenLake with the label `goal`: the 4x4 map, or with `8x8` that one.
+"""Serves Gymnasium's slippery FrozenLake with the label `goal`. Add `8x8` for the larger map.
 
-    oddsmith check --exec 'python examples/frozen_lake.py' --property 'Pmax=? [F "goal"]'
+oddsmith check --exec 'python examples/frozen_lake.py' --property 'Pmax=? [F "goal"]'
 """
 
 import sys

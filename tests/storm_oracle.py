@@ -37,7 +37,12 @@ for case in json.loads(Path(sys.argv[1]).read_text()):
     first_step = list(matrix.get_row(matrix.get_row_group_start(built.initial_states[0])))
     for text, ours in case["values"]:
         result = stormpy.model_checking(built, stormpy.parse_property(text, program))
-        theirs = sum(entry.value() * result.get_value(entry.column) for entry in first_step)
-        assert math.isclose(float(ours), theirs, rel_tol=2e-3, abs_tol=2e-3), (text, ours, theirs, case)
+        theirs = sum(entry.value * result.get_value(entry.column) for entry in first_step)
+        assert math.isclose(float(ours), theirs, rel_tol=2e-3, abs_tol=2e-3), (
+            text,
+            ours,
+            theirs,
+            case,
+        )
         compared += 1
 print(f"Storm agrees on {compared} values")

@@ -21,7 +21,13 @@ RECONNECT_PAUSE = 0.25
 
 Status = Literal["running", "converged", "exhausted", "cancelled", "failed"]
 Export = Literal[
-    "strategy_json", "strategy_csv", "model_umb", "counts_csv", "history_csv", "report_html", "quotient_dot"
+    "strategy_json",
+    "strategy_csv",
+    "model_umb",
+    "counts_csv",
+    "history_csv",
+    "report_html",
+    "quotient_dot",
 ]
 
 
@@ -63,7 +69,9 @@ class Client:
     """A connection to a daemon. Calls raise `OddsmithError` if it refuses or is away."""
 
     def __init__(self, connection: Connection | str | None = None) -> None:
-        self._connection = connection if isinstance(connection, Connection) else Connection(connection)
+        self._connection = (
+            connection if isinstance(connection, Connection) else Connection(connection)
+        )
         self._channel = self._connection.channel()
 
     def __enter__(self) -> "Client":
@@ -75,7 +83,9 @@ class Client:
     def _start(self, method: str, streams: bool, fields: Mapping[str, Any]) -> Any:
         request, response = (getattr(jobs, method + end) for end in ("Request", "Response"))
         kind: Any = self._channel.unary_stream if streams else self._channel.unary_unary
-        call = kind(f"/oddsmith.v1.JobService/{method}", request.SerializeToString, response.FromString)
+        call = kind(
+            f"/oddsmith.v1.JobService/{method}", request.SerializeToString, response.FromString
+        )
         return call(request(**fields), metadata=self._connection.metadata())
 
     def _call(self, method: str, *, streams: bool = False, **fields: Any) -> Any:
@@ -128,7 +138,13 @@ class Client:
             sampling=f"SAMPLING_{sampling}".upper(),
             without=without,
         )
-        answer = self._call("SubmitJob", simulator=simulator, spec=spec, timeout_seconds=timeout, idempotency_key=idempotency_key)
+        answer = self._call(
+            "SubmitJob",
+            simulator=simulator,
+            spec=spec,
+            timeout_seconds=timeout,
+            idempotency_key=idempotency_key,
+        )
         return Job(self, answer.job)
 
     def job(self, id: str) -> "Job":
@@ -165,7 +181,9 @@ class Job:
         It carries on across restarts of the daemon. A slow reader may skip some.
         """
         while True:
-            stream = self._client._start("WatchJob", True, {"job_id": self.id, "after_sequence": after})
+            stream = self._client._start(
+                "WatchJob", True, {"job_id": self.id, "after_sequence": after}
+            )
             try:
                 for news in stream:
                     if after is None or news.update.sequence > after:
@@ -194,16 +212,22 @@ class Job:
         """Keeps the samples, and raises the delta that updates state."""
         return self._change("SwapEstimator", estimator=estimator)
 
-    def refine(self, epsilon: float, *, max_episodes: int | None = None, timeout: float | None = None) -> Update:
+    def refine(
+        self, epsilon: float, *, max_episodes: int | None = None, timeout: float | None = None
+    ) -> Update:
         """Continues a job that has ended, with its samples and its guarantee."""
-        return self._change("RefineJob", epsilon=epsilon, max_episodes=max_episodes, timeout_seconds=timeout)
+        return self._change(
+            "RefineJob", epsilon=epsilon, max_episodes=max_episodes, timeout_seconds=timeout
+        )
 
     def delete(self) -> None:
         self._client._call("DeleteJob", job_id=self.id)
 
     def export(self, what: Export, path: str | os.PathLike[str] | None = None) -> bytes:
         """Returns the file, and writes it if a path is given."""
-        pieces = self._client._call("ExportJob", streams=True, job_id=self.id, format=f"EXPORT_FORMAT_{what}".upper())
+        pieces = self._client._call(
+            "ExportJob", streams=True, job_id=self.id, format=f"EXPORT_FORMAT_{what}".upper()
+        )
         data = b"".join(piece.chunk for piece in pieces)
         if path is not None:
             Path(path).write_bytes(data)
@@ -218,7 +242,9 @@ class Job:
         from matplotlib import pyplot
 
         rows = [line.split(",") for line in self.export("history_csv").decode().splitlines()[1:]]
-        episodes, lower, upper = ([float(row[i]) for row in rows if row[1] != "0"] for i in (1, 3, 4))
+        episodes, lower, upper = (
+            [float(row[i]) for row in rows if row[1] != "0"] for i in (1, 3, 4)
+        )
         axes = axes or pyplot.subplots()[1]
         axes.fill_between(episodes, lower, upper, step="post", alpha=0.2)
         axes.step(episodes, upper, where="post", label="upper")

@@ -41,7 +41,12 @@ class GymSimulator:
 
     reward_names = ("reward",)
 
-    def __init__(self, env: gymnasium.Env[Any, Any], labels: Labels, state: Callable[[Any], Any] | None = None) -> None:
+    def __init__(
+        self,
+        env: gymnasium.Env[Any, Any],
+        labels: Labels,
+        state: Callable[[Any], Any] | None = None,
+    ) -> None:
         space = env.action_space
         if not isinstance(space, gymnasium.spaces.Discrete):
             raise TypeError(f"the action space must be Discrete, not {space}; wrap the environment")
@@ -97,7 +102,9 @@ class GymSimulator:
         return plain and f"{plain}{reward}{' (ended)' if state.ended else ''}"
 
     def _initial_states(self) -> list[int]:
-        return [state for state, chance in enumerate(self._core.initial_state_distrib) if chance > 0]
+        return [
+            state for state, chance in enumerate(self._core.initial_state_distrib) if chance > 0
+        ]
 
     def _successors(self, state: Any, action: int) -> list[Step[Any]]:
         return [
@@ -127,7 +134,11 @@ def serve(
 
     One given by id has no time limit: ask `F<=100` instead. `options` go to `oddsmith.serve`.
     """
-    make = functools.partial(gymnasium.make, env, max_episode_steps=-1) if isinstance(env, str) else env
+    make = (
+        functools.partial(gymnasium.make, env, max_episode_steps=-1)
+        if isinstance(env, str)
+        else env
+    )
     parts = [make, state, policy, *labels.values()]
     options.setdefault("fingerprint", worker.fingerprint_of(parts))
     worker.serve(

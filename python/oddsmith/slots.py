@@ -83,7 +83,10 @@ class Slots:
             rewards: list[float] = []
             for action in self._actions(simulator, state):
                 outcomes = simulator.successors(state, action)
-                numbers = [self._number(simulator, self._unpack(one, rewards), results)[0] for one in outcomes]
+                numbers = [
+                    self._number(simulator, self._unpack(one, rewards), results)[0]
+                    for one in outcomes
+                ]
                 expansion.counts.append(len(numbers))
                 expansion.successors.extend(numbers)
             expansion.rewards.extend(rewards)
@@ -92,7 +95,7 @@ class Slots:
         state, earned = (outcome.state, outcome.rewards) if type(outcome) is Step else (outcome, ())
         if len(earned) != len(self.reward_names):
             raise ValueError(
-                f"a step gave {len(earned)} rewards, but reward_names has {len(self.reward_names)}; "
+                f"a step gave {len(earned)} rewards for the reward_names {self.reward_names}; "
                 "return Step(state, rewards) with one for each"
             )
         rewards.extend(earned)
@@ -101,12 +104,18 @@ class Slots:
     def _actions(self, simulator: Any, state: Any) -> list[Any]:
         actions = simulator.actions(state)
         # A set's order differs between processes.
-        actions = sorted(actions, key=_action_name) if isinstance(actions, (set, frozenset)) else list(actions)
+        actions = (
+            sorted(actions, key=_action_name)
+            if isinstance(actions, (set, frozenset))
+            else list(actions)
+        )
         if self._policy is None or not actions:
             return actions
         chosen = self._policy(state)
         if chosen not in actions:
-            raise ValueError(f"the policy plays {chosen!r} in {state!r}, whose actions are {actions}")
+            raise ValueError(
+                f"the policy plays {chosen!r} in {state!r}, whose actions are {actions}"
+            )
         return [actions[actions.index(chosen)]]
 
     def _number(self, simulator: Any, state: Any, results: Results) -> tuple[int, list[Any]]:
@@ -118,7 +127,9 @@ class Slots:
             actions = self._actions(simulator, state)
             results.states.add(
                 data=data,
-                name=simulator.name(state) if callable(getattr(simulator, "name", None)) else name_of(state),
+                name=simulator.name(state)
+                if callable(getattr(simulator, "name", None))
+                else name_of(state),
                 actions=[_action_name(action) for action in actions],
                 labels=[self._label_index(label) for label in _names(simulator.labels(state))],
             )
@@ -130,7 +141,9 @@ class Slots:
 
     def _label_index(self, label: str) -> int:
         if label not in self.label_names:
-            raise ValueError(f"the label {label!r} is not in label_names {self.label_names}; add it")
+            raise ValueError(
+                f"the label {label!r} is not in label_names {self.label_names}; add it"
+            )
         return self.label_names.index(label)
 
 

@@ -98,10 +98,14 @@ def _find_class(name: str) -> Any:
         while pending:
             candidate = pending.pop()
             pending.extend(type.__subclasses__(candidate))
-            is_state = dataclasses.is_dataclass(candidate) or issubclass(candidate, (tuple, enum.Enum))
+            is_state = dataclasses.is_dataclass(candidate) or issubclass(
+                candidate, (tuple, enum.Enum)
+            )
             if is_state and candidate.__qualname__ == name:
                 found.add(candidate)
-        found = {one for one in found if one.__module__.partition(".")[0] not in sys.stdlib_module_names}
+        found = {
+            one for one in found if one.__module__.partition(".")[0] not in sys.stdlib_module_names
+        }
         own = {one for one in found if one.__module__ == "__main__"} or found
         if len(own) != 1:
             raise TypeError(f"{len(own)} classes are named {name}; give the state's its own name")

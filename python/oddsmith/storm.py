@@ -1,7 +1,7 @@
 """PRISM and JANI models, built by Storm. It needs the extra `storm`.
 
-    python -m oddsmith.storm serve model.prism --constants K=2 --label 'goal=x>3'
-    python -m oddsmith.storm convert model.jani model.umb
+python -m oddsmith.storm serve model.prism --constants K=2 --label 'goal=x>3'
+python -m oddsmith.storm convert model.jani model.umb
 """
 
 import argparse
@@ -25,12 +25,19 @@ Row = tuple[list[Step[int]], list[float]]
 class Model:
     """An MDP or a Markov chain, built in full. `labels` adds labels, given as expressions."""
 
-    def __init__(self, path: str | os.PathLike[str], constants: str = "", labels: Mapping[str, str] | None = None) -> None:
+    def __init__(
+        self,
+        path: str | os.PathLike[str],
+        constants: str = "",
+        labels: Mapping[str, str] | None = None,
+    ) -> None:
         path, labels = Path(path), labels or {}
         source = path.read_bytes() + repr((constants, sorted(labels.items()))).encode()
         self.fingerprint = hashlib.sha256(source).hexdigest()[:32]
         is_jani = path.suffix.lower() == ".jani"
-        description = stormpy.parse_jani_model(path)[0] if is_jani else stormpy.parse_prism_program(path)
+        description = (
+            stormpy.parse_jani_model(path)[0] if is_jani else stormpy.parse_prism_program(path)
+        )
         # Alone, a formula would make its targets absorbing, so one more always comes along.
         texts = [f"P=? [F {expression}]" for expression in [*labels.values(), "false", "false"]]
         properties = stormpy.parse_properties(";".join(texts), description)
@@ -65,7 +72,7 @@ class Model:
             + (model.get_state_action_reward(choice) if model.has_state_action_rewards else 0.0)
             for model in map(self.storm.reward_models.get, self.reward_names)
         ]
-        entries = [(e.column, e.value()) for e in self.storm.transition_matrix.get_row(choice)]
+        entries = [(e.column, e.value) for e in self.storm.transition_matrix.get_row(choice)]
         possible = [(target, chance) for target, chance in entries if chance > 0]
         return [Step(target, rewards) for target, _ in possible], [chance for _, chance in possible]
 
@@ -127,7 +134,9 @@ def main() -> None:
     for command in (serve, convert):
         command.add_argument("model", type=Path, help="a PRISM file, or one ending in .jani")
         command.add_argument("--constants", default="", metavar="K=2,N=5")
-        command.add_argument("--label", type=_label, action="append", default=[], metavar="NAME=EXPR")
+        command.add_argument(
+            "--label", type=_label, action="append", default=[], metavar="NAME=EXPR"
+        )
     serve.add_argument("--name", help="what jobs ask for (default: the file's name)")
     convert.add_argument("output", type=Path)
     arguments = parser.parse_args()
@@ -136,8 +145,16 @@ def main() -> None:
         if arguments.command == "convert":
             model.write_umb(arguments.output)
         else:
-            worker.serve(model.simulator, arguments.name or worker.default_name(arguments.model.stem))
-    except (OSError, ValueError, RuntimeError, OddsmithError, stormpy.exceptions.StormError) as error:
+            worker.serve(
+                model.simulator, arguments.name or worker.default_name(arguments.model.stem)
+            )
+    except (
+        OSError,
+        ValueError,
+        RuntimeError,
+        OddsmithError,
+        stormpy.exceptions.StormError,
+    ) as error:
         sys.exit(f"error: {arguments.model}: {error}")
 
 

@@ -24,7 +24,9 @@ class Strategy:
         self.rules: list[dict[str, Any]] = export["rules"]
         self.name = name
         self._actions = {(rule["state"], rule["memory"]): rule["action"] for rule in self.rules}
-        self._updates = {(one["memory"], one["state"]): one["next"] for one in export["memory_updates"]}
+        self._updates = {
+            (one["memory"], one["state"]): one["next"] for one in export["memory_updates"]
+        }
         self.reset()
 
     @classmethod
@@ -52,4 +54,6 @@ class Strategy:
         for action in actions:
             if name_of(action) == chosen:
                 return action
-        raise ValueError(f"the strategy plays {chosen} in state {key}, which is not among {actions}")
+        raise ValueError(
+            f"the strategy plays {chosen} in state {key}, which is not among {actions}"
+        )

@@ -92,7 +92,9 @@ def default_name(factory: Any) -> str:
     own = getattr(getattr(factory, "func", factory), "__name__", None)
     own = factory if isinstance(factory, str) else own
     script = Path(sys.argv[0]).stem or "simulator"
-    return os.environ.get("ODDSMITH_SIMULATOR") or (script if own in (None, "<lambda>") else str(own))
+    return os.environ.get("ODDSMITH_SIMULATOR") or (
+        script if own in (None, "<lambda>") else str(own)
+    )
 
 
 def default_fingerprint(factory: Any, policy: Policy | None, own: str | None) -> str:

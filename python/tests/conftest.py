@@ -6,9 +6,8 @@ import sys
 import time
 from pathlib import Path
 
-import pytest
-
 import oddsmith
+import pytest
 
 ROOT = Path(__file__).resolve().parents[2]
 BINARY = Path(os.environ.get("ODDSMITH_BIN", ROOT / "target/debug/oddsmith")).resolve()
@@ -20,7 +19,9 @@ def python(*words):
 
 
 def run(*words, **options):
-    return subprocess.run([BINARY, *map(str, words)], capture_output=True, text=True, timeout=600, **options)
+    return subprocess.run(
+        [BINARY, *map(str, words)], capture_output=True, text=True, timeout=600, **options
+    )
 
 
 def check(*words):

@@ -2,11 +2,10 @@ import subprocess
 import sys
 
 import matplotlib
+import oddsmith
 import pytest
 from conftest import HERE, ROOT, eventually
 from simulators import Spot, Walk
-
-import oddsmith
 
 TOP = 'Pmax=? [F "top"]'
 
@@ -32,8 +31,12 @@ def test_a_job_from_submission_to_strategy(daemon, client):
 
     strategy = job.strategy()
     assert 0.55 < strategy.certified <= 9 / 13
-    assert [strategy(Spot(height), Walk().actions(Spot(height))) for height in (1, 2, 3)] == ["sure"] * 3
-    given = client.submit("Walk", 'P=? [F "top"]', strategy=strategy, epsilon=0.1, delta=1e-4, seed=0).wait()
+    assert [strategy(Spot(height), Walk().actions(Spot(height))) for height in (1, 2, 3)] == [
+        "sure"
+    ] * 3
+    given = client.submit(
+        "Walk", 'P=? [F "top"]', strategy=strategy, epsilon=0.1, delta=1e-4, seed=0
+    ).wait()
     assert given.lower <= 9 / 13 <= given.upper
 
     matplotlib.use("agg")
@@ -63,7 +66,22 @@ def test_errors_become_exceptions(daemon, client):
 def test_tls_and_tokens(stopped_daemon, tmp_path):
     cert, key = tmp_path / "cert", tmp_path / "key"
     subject = ["-subj", "/CN=test", "-addext", "subjectAltName=IP:127.0.0.1"]
-    subprocess.run(["openssl", "req", "-x509", "-newkey", "rsa:2048", "-nodes", "-out", cert, "-keyout", key, *subject], check=True)
+    subprocess.run(
+        [
+            "openssl",
+            "req",
+            "-x509",
+            "-newkey",
+            "rsa:2048",
+            "-nodes",
+            "-out",
+            cert,
+            "-keyout",
+            key,
+            *subject,
+        ],
+        check=True,
+    )
     stopped_daemon.flags = ["--tls-cert", cert, "--tls-key", key]
     for role in ("worker", "client"):
         (tmp_path / role).write_text(role * 4)
@@ -85,9 +103,8 @@ def test_a_job_on_ray_survives_a_killed_actor(daemon, client, monkeypatch):
     # This makes Ray take loopback for the node's address, instead of looking for another.
     monkeypatch.setenv("RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER", "0")
     monkeypatch.setenv("PYTHONPATH", str(HERE))
-    import ray
-
     import oddsmith.ray
+    import ray
 
     ray.init("local", num_cpus=2, include_dashboard=False, _node_ip_address="127.0.0.1")
     try:
@@ -109,4 +126,6 @@ def test_a_job_on_ray_survives_a_killed_actor(daemon, client, monkeypatch):
 def test_the_stubs_match_the_proto_files(tmp_path):
     subprocess.run([ROOT / "python/generate-stubs", tmp_path], check=True)
     fresh = {path.name: path.read_text() for path in (tmp_path / "oddsmith/v1").iterdir()}
-    assert fresh == {path.name: path.read_text() for path in (ROOT / "python/oddsmith/v1").glob("*_pb2.py*")}
+    assert fresh == {
+        path.name: path.read_text() for path in (ROOT / "python/oddsmith/v1").glob("*_pb2.py*")
+    }

@@ -16,13 +16,17 @@ QUIET += ["--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"]
 def page():
     with sync_playwright() as playwright:
         sandbox = os.geteuid() != 0 and not os.environ.get("CI")
-        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=QUIET, chromium_sandbox=sandbox)
+        browser = playwright.chromium.launch(
+            executable_path=shutil.which("chromium"), args=QUIET, chromium_sandbox=sandbox
+        )
         yield browser.new_page()
         browser.close()
 
 
 def width(page):
-    return page.evaluate("(data => data.upper - data.lower)(document.getElementById('bounds').dataset)")
+    return page.evaluate(
+        "(data => data.upper - data.lower)(document.getElementById('bounds').dataset)"
+    )
 
 
 def narrows(page):

@@ -1,7 +1,6 @@
 import gymnasium
 import pytest
 from conftest import ROOT, check, encloses, python, run
-
 from oddsmith import Strategy
 from oddsmith.gym import GymSimulator
 
@@ -10,7 +9,10 @@ BLACK = ["--knowledge", "black", "--p-min", "1/3"]
 
 
 def serving(env, labels="{}"):
-    return ["--exec", python("-c", f"import gymnasium, oddsmith.gym; oddsmith.gym.serve({env}, {labels})")]
+    return [
+        "--exec",
+        python("-c", f"import gymnasium, oddsmith.gym; oddsmith.gym.serve({env}, {labels})"),
+    ]
 
 
 def table_value(env, steps, worth, discount=1.0, allowed=lambda state, action: True):
@@ -20,7 +22,10 @@ def table_value(env, steps, worth, discount=1.0, allowed=lambda state, action: T
     for _ in range(steps):
         values = {
             state: max(
-                sum(p * (worth(r, end) + (0 if end else discount * values[to])) for p, to, r, end in row)
+                sum(
+                    p * (worth(r, end) + (0 if end else discount * values[to]))
+                    for p, to, r, end in row
+                )
                 for action, row in actions.items()
                 if allowed(state, action)
             )
@@ -47,7 +52,16 @@ def test_frozen_lake(arguments, bound, value, box):
 
 def test_the_exported_strategy_meets_its_bound_on_frozen_lake(tmp_path):
     path = tmp_path / "strategy.json"
-    check("--exec", python(LAKE), "-p", 'Pmax=? [F "goal"]', "--epsilon", 0.1, "--export-strategy", path)
+    check(
+        "--exec",
+        python(LAKE),
+        "-p",
+        'Pmax=? [F "goal"]',
+        "--epsilon",
+        0.1,
+        "--export-strategy",
+        path,
+    )
     strategy = Strategy.load(path)
     plays = lambda state, action: strategy(state, range(4)) == action  # noqa: E731
     value = table_value(gymnasium.make("FrozenLake-v1"), 2000, lambda r, _: r, allowed=plays)
@@ -68,8 +82,13 @@ def test_cliff_walking_agrees_with_its_table():
 
 
 def test_a_time_limit_is_a_cut_off_and_no_failure():
-    source = serving("lambda: gymnasium.make('FrozenLake-v1', max_episode_steps=40)", "{'goal': lambda tile: tile == 15}")
-    assert encloses(check(*source, "-p", 'Pmax=? [F "goal"]', "--epsilon", 0.2, "--lookahead", 256), 14 / 17)
+    source = serving(
+        "lambda: gymnasium.make('FrozenLake-v1', max_episode_steps=40)",
+        "{'goal': lambda tile: tile == 15}",
+    )
+    assert encloses(
+        check(*source, "-p", 'Pmax=? [F "goal"]', "--epsilon", 0.2, "--lookahead", 256), 14 / 17
+    )
 
 
 @pytest.mark.parametrize("state", [None, lambda observation: (observation,)])

@@ -8,7 +8,6 @@ from dataclasses import dataclass
 import numpy
 import pytest
 from conftest import HERE
-
 from oddsmith.states import decode, encode, is_frozen, name_of
 
 Point = namedtuple("Point", "x y")
@@ -47,11 +46,18 @@ def test_equal_states_get_equal_bytes_and_names(one, other):
 
 
 def test_another_process_agrees_on_the_bytes():
-    program = "import sys, test_states as t; print(t.encode(t.decode(sys.argv[1].encode())).decode())"
+    program = (
+        "import sys, test_states as t; print(t.encode(t.decode(sys.argv[1].encode())).decode())"
+    )
     text = encode(STATES).decode()
     for hash_seed in "12":
         env = {**os.environ, "PYTHONHASHSEED": hash_seed}
-        assert subprocess.check_output([sys.executable, "-c", program, text], cwd=HERE, env=env, text=True).strip() == text
+        assert (
+            subprocess.check_output(
+                [sys.executable, "-c", program, text], cwd=HERE, env=env, text=True
+            ).strip()
+            == text
+        )
 
 
 def test_only_values_that_cannot_change_are_remembered():

@@ -7,7 +7,6 @@ import tarfile
 import pytest
 import stormpy
 from conftest import BINARY, HERE, check, encloses, python, run
-
 from oddsmith.storm import Model
 
 MAZE = HERE / "maze.prism"
@@ -16,7 +15,9 @@ BLACK = ["--knowledge", "black", "--p-min", 0.1]
 
 def storm_value(text):
     model = Model(MAZE, "N=2").storm
-    return stormpy.model_checking(model, stormpy.parse_property(text)).get_value(model.initial_states[0])
+    return stormpy.model_checking(model, stormpy.parse_property(text)).get_value(
+        model.initial_states[0]
+    )
 
 
 @pytest.fixture(scope="module")
@@ -50,7 +51,9 @@ def test_a_jani_model_is_read(tmp_path):
     Model(path, "N=2", {"over": "x=N+2"}).write_umb(tmp_path / "maze.umb")
     last = check(tmp_path / "maze.umb", "-p", 'Pmax=? [F "over"]', "--epsilon", 0.1)
     assert encloses(last, storm_value('Pmax=? [F "c"]'))
-    done = subprocess.run([sys.executable, "-m", "oddsmith.storm", "serve", path], capture_output=True)
+    done = subprocess.run(
+        [sys.executable, "-m", "oddsmith.storm", "serve", path], capture_output=True
+    )
     assert done.returncode == 1 and b"constants" in done.stderr and b"Traceback" not in done.stderr
 
 
@@ -67,10 +70,19 @@ AUTOMATA = {
 def test_automata_agree_with_storm(umb, plugins, formula, direction, box, tmp_path):
     acceptance, body = AUTOMATA[formula]
     path = tmp_path / "automaton.hoa"
-    path.write_text(f'HOA: v1\nStart: 0\nAP: 2 "a" "b"\nAcceptance: {acceptance}\n--BODY--\n{body}\n--END--\n')
-    question = ["-p", f'P{direction}=? [hoa(automaton="@{path}")]', "--export-strategy", tmp_path / "s.json"]
+    path.write_text(
+        f'HOA: v1\nStart: 0\nAP: 2 "a" "b"\nAcceptance: {acceptance}\n--BODY--\n{body}\n--END--\n'
+    )
+    question = [
+        "-p",
+        f'P{direction}=? [hoa(automaton="@{path}")]',
+        "--export-strategy",
+        tmp_path / "s.json",
+    ]
     last = check(umb, *plugins, *question, *box)
-    assert last["lower"] - 1e-6 <= storm_value(f"P{direction}=? [{formula}]") <= last["upper"] + 1e-6
+    assert (
+        last["lower"] - 1e-6 <= storm_value(f"P{direction}=? [{formula}]") <= last["upper"] + 1e-6
+    )
 
 
 @pytest.mark.parametrize("box", [[], BLACK])
@@ -88,7 +100,10 @@ def test_storm_solves_the_exported_model_alike(umb, tmp_path, text, box):
         ours = json.load(archive.extractfile("index.json"))["file-data"]["parameters"]
     model = stormpy.build_model_from_umb(path)
     modes = stormpy.UncertaintyResolutionMode
-    for end, target, mode in (("lower", '"goal"', modes.ROBUST), ("upper", '"goal" | "unknown"', modes.COOPERATIVE)):
+    for end, target, mode in (
+        ("lower", '"goal"', modes.ROBUST),
+        ("upper", '"goal" | "unknown"', modes.COOPERATIVE),
+    ):
         asked = stormpy.parse_property(f"Pmax=? [F {target}]")
         result = stormpy.model_checking(model, asked, uncertainty_resolution_mode=mode)
         assert result.get_value(model.initial_states[0]) == pytest.approx(ours[end], abs=1e-4)

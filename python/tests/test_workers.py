@@ -15,7 +15,9 @@ def test_grey_and_black_box_with_two_workers():
 
 
 def test_a_policy_function_is_checked():
-    assert encloses(check(*serving("Walk", "wild"), "-p", 'P=? [F "top"]', "--epsilon", 0.1), 4 / 13)
+    assert encloses(
+        check(*serving("Walk", "wild"), "-p", 'P=? [F "top"]', "--epsilon", 0.1), 4 / 13
+    )
 
 
 def test_an_exception_reaches_the_user_with_traceback_and_seed():

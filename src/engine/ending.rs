@@ -6,9 +6,11 @@ use super::{Status, Update};
 use crate::model::Interval;
 use crate::stats::{open_ended_fraction, samples_to_confirm};
 
-/// A job that may be unable to converge gives up once its steps have grown eightfold, and past
+/// A job that may be unable to converge gives up once its steps have grown fourfold, and past
 /// this, with hardly any gain.
 const STEPS_BEFORE_GIVING_UP: u64 = 20_000_000;
+/// A value of 0 can meet no relative epsilon, and rounding may keep its bounds just apart.
+const NEGLIGIBLE: f64 = 1e-200;
 const HOPELESS_CONFIRMATION: u64 = 10_000;
 
 pub(super) const TOO_MANY_STATES: &str = "the state space is past the job's limit; raise \
@@ -26,7 +28,7 @@ pub(super) struct Progress {
 impl Progress {
     fn has_stalled(&mut self, world: &World, learner: &Learner) -> bool {
         let width = learner.bounds.width();
-        if self.width.is_none_or(|earlier| width < 0.98 * earlier) {
+        if self.width.is_none_or(|earlier| width < 0.95 * earlier) {
             *self = Self {
                 width: Some(width),
                 steps: learner.steps,
@@ -36,7 +38,7 @@ impl Progress {
         let may_never_end = self.hit_limit > 0 || (world.is_black() && world.p_min().is_none());
         // Resets count as steps here, since an episode may have no others.
         may_never_end
-            && learner.steps + learner.episodes > (8 * self.steps).max(STEPS_BEFORE_GIVING_UP)
+            && learner.steps + learner.episodes > (4 * self.steps).max(STEPS_BEFORE_GIVING_UP)
     }
 
     /// Fills in the update's bounds, figures, status and message.
@@ -54,7 +56,7 @@ impl Progress {
         let undecided = world.objective.property.threshold.is_some() && update.verdict.is_none();
         let stalled = self.has_stalled(world, learner);
         let (status, message) = if update.verdict.is_some()
-            || width == 0.0
+            || width <= NEGLIGIBLE
             || width <= spec.epsilon * scale
         {
             let close =
@@ -73,7 +75,7 @@ impl Progress {
             )
         } else if learner.frozen && (stalled || !direct_can_improve(learner)) {
             (Status::Exhausted, TOO_MANY_STATES.to_owned())
-        } else if stalled && self.hit_limit > 0 {
+        } else if stalled && !(world.is_black() && world.p_min().is_none()) {
             let hint = "the bounds stopped narrowing because episodes are cut off; raise --max-steps or the simulator's own time limit";
             (Status::Exhausted, hint.to_owned())
         } else if stalled {

@@ -52,6 +52,7 @@ pub(super) struct Episode {
     action: Option<Choice>,
     /// The step at which a stay in an end component ends.
     stay_until: u64,
+    patience: u64,
 }
 
 /// What a stage makes of a state.
@@ -103,6 +104,10 @@ impl Episode {
                 last_pair: PairId::RESET,
                 action,
                 stay_until: 0,
+                // One episode in 2^k is 2^k times as patient, which finds long ways at little cost.
+                patience: plan
+                    .patience
+                    .saturating_mul(1 << (index + 1).trailing_zeros()),
             },
             seed,
         )
@@ -119,7 +124,6 @@ impl Episode {
         &mut self,
         world: &mut World,
         stages: &mut Stages,
-        plan: &Plan,
         seen: Observation,
     ) -> Result<Option<u32>, JobError> {
         if self.last_pair == PairId::RESET && world.is_black() {
@@ -133,7 +137,7 @@ impl Episode {
             .objective
             .enter(&world.catalog, self.key.memory, seen.state)?;
         let at_limit = seen.truncated || self.steps() >= world.spec.max_steps;
-        let has_had_enough = self.steps() >= plan.patience
+        let has_had_enough = self.steps() >= self.patience
             || matches!(world.objective.kind, Kind::Discounted(factor) if self.steps() > 0 && self.rng.random::<f64>() > factor);
         let may_begin = !at_limit && !has_had_enough;
         loop {

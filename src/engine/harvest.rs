@@ -32,6 +32,8 @@ pub(super) struct Outcomes {
     /// The episodes marked beforehand for the direct certificate.
     pub(super) counted: Score,
     pub(super) steps: u64,
+    /// The steps of the longest episode that was decided.
+    pub(super) longest: u64,
     /// How many episodes hit a step limit, did so inside a macro-step, played an open pair, and
     /// left the reduced stage.
     pub(super) hit_limit: u64,
@@ -112,6 +114,9 @@ impl Learner {
                 outcomes.counted.add(trace.ending);
             }
             outcomes.steps += trace.steps.len() as u64 - 1;
+            if trace.ending != Ending::Cut {
+                outcomes.longest = outcomes.longest.max(trace.steps.len() as u64);
+            }
             outcomes.hit_limit += u64::from(trace.hit_limit);
             outcomes.left_reduced += u64::from(trace.left_reduced);
             if self.frozen {

@@ -177,7 +177,7 @@ impl Job {
         let (Some(episode), Some(learner)) = (self.round.episode(ticket), &mut self.learner) else {
             return Ok(None);
         };
-        let action = episode.observe(&mut self.world, &mut learner.stages, &learner.plan, seen)?;
+        let action = episode.observe(&mut self.world, &mut learner.stages, seen)?;
         if action.is_none() {
             self.round.finish_one();
         }

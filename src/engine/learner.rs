@@ -30,9 +30,11 @@ pub(super) struct Learner {
     pub(super) watch: Watch,
     pub(super) episodes: u64,
     pub(super) steps: u64,
+    pub(super) longest_episode: u64,
     pub(super) recent_episodes: f64,
     pub(super) recent_successes: f64,
     pub(super) has_direct: bool,
+    pub(super) has_residual: bool,
     pub(super) choice_free: bool,
     /// Macro-steps were given up, because too many were cut off.
     pub(super) fell_back: bool,
@@ -60,9 +62,11 @@ impl Learner {
             watch: Watch::default(),
             episodes: 0,
             steps: 0,
+            longest_episode: 0,
             recent_episodes: 0.0,
             recent_successes: 0.0,
             has_direct: false,
+            has_residual: false,
             choice_free: false,
             fell_back: false,
             frozen: false,
@@ -98,6 +102,7 @@ impl Learner {
     ) -> Result<(), JobError> {
         self.episodes += outcomes.all.episodes;
         self.steps += outcomes.steps;
+        self.longest_episode = self.longest_episode.max(outcomes.longest);
         self.recent_episodes = RECALL * self.recent_episodes + outcomes.counted.episodes as f64;
         self.recent_successes = RECALL * self.recent_successes + outcomes.counted.successes as f64;
         let (effort, afresh) = (self.effort(outcomes.steps), world.spec.one_look);

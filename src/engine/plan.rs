@@ -14,14 +14,14 @@ const GROWTH: f64 = 0.04;
 const MOST_EPISODES: f64 = 65_536.0;
 /// Steps wait in memory until their round is committed.
 const MOST_STEPS: f64 = 4e6;
-const LEAST_PATIENCE: u64 = 500;
+const LEAST_PATIENCE: u64 = 256;
 
 #[derive(Clone, Debug, Default)]
 pub(super) struct Plan {
     pub(super) size: u64,
     /// The width of the value computed at which the job will stop.
     pub(super) width: f64,
-    /// The steps after which an episode begins no new action. It grows with the steps so far.
+    /// The steps after which most episodes begin no new action, so that endless loops cost little.
     pub(super) patience: u64,
     pub(super) exploit_share: f64,
     /// Whether the direct certificate counts the exploring episodes too.
@@ -77,10 +77,7 @@ impl Learner {
             .iter_mut()
             .for_each(|certificate| certificate.prepare(&evidence, &outlook));
         let size = self.round_size(world);
-        let mean_length = self.steps / self.episodes.max(1);
-        let patience = (self.steps / size)
-            .min(64 * mean_length + (1 << 26) / size)
-            .max(LEAST_PATIENCE);
+        let patience = (4 * self.longest_episode).max(LEAST_PATIENCE);
         self.plan = Plan {
             size,
             width,

@@ -72,7 +72,9 @@ impl Learner {
                 plain_quotient(world, &product).rewritten(&product.mdp, rewrites, |_| true);
             (!product.overflowed).then_some((product, quotient))
         } else {
-            let may_prune = gap > 2.5 * width && world.spec.uses(Improvement::Pruning);
+            // The residual certificate drops worse actions by itself, at no cost in delta.
+            let may_prune =
+                gap > 2.5 * width && world.spec.uses(Improvement::Pruning) && !self.has_residual;
             self.stages
                 .reduced
                 .as_ref()
@@ -111,12 +113,12 @@ impl Learner {
     }
 }
 
-/// The stage without the actions proven worse, if that leaves a third of its coins or fewer.
+/// The stage without the actions proven worse, if that leaves at most a third of many coins.
 fn pruned(stage: &Stage, rewrites: Rewrites) -> Option<(Arc<Product>, Quotient)> {
     let candidates = Some(stage.candidates()).filter(|candidates| candidates.contains(&false))?;
     let quotient = stage
         .quotient
         .rewritten(&stage.product.mdp, rewrites, |action| candidates[action]);
     let (before, after) = (stage.quotient.size().coins, quotient.size().coins);
-    (3 * after <= before && after < before).then(|| (stage.product.clone(), quotient))
+    (3 * after <= before && before >= 6).then(|| (stage.product.clone(), quotient))
 }

@@ -193,6 +193,7 @@ impl Learner {
                 .push(Box::new(Residual::new(share, &stage))),
             (None, _) => {}
         }
+        self.has_residual = residual;
         self.watch = super::restage::Watch::new(self.episodes);
         if stage.rolls == Rolls::Macros {
             self.stages.reduced = Some(stage);

@@ -1,5 +1,6 @@
 //! Reductions: from the shape of an MDP to a smaller one with the same value.
 
+mod dominators;
 mod equivalences;
 mod fragments;
 mod quotient;

@@ -48,7 +48,8 @@ struct Die {
     menu: usize,
     horizon: u64,
     faces: Faces,
-    /// No face is less likely than this.
+    /// No face should be less likely than this. It is checked, and never narrows an interval: if
+    /// it were set too high, that would turn a contradiction into a narrow wrong answer.
     floor: f64,
     tally: Tally,
     intervals: SmallVec<[Interval; 2]>,
@@ -98,7 +99,7 @@ impl Dice {
             faces,
             floor: floor * (1.0 - SLACK),
             tally: Tally::new(count),
-            intervals: smallvec![Interval::new(floor * (1.0 - SLACK), 1.0); count],
+            intervals: smallvec![Interval::UNIT; count],
             estimated_at: 0,
             rolled: false,
         });
@@ -198,8 +199,7 @@ impl Dice {
             if self.one_look {
                 die.intervals.clear();
             }
-            die.intervals
-                .resize(now.faces.len(), Interval::new(die.floor, 1.0));
+            die.intervals.resize(now.faces.len(), Interval::UNIT);
             let coin_count = match die.faces {
                 Faces::Known(faces) => coins_for(faces, self.small_support),
                 _ => now.faces.len(),
@@ -248,18 +248,24 @@ impl Dice {
 
     fn check(&self, id: DieId) -> Result<(), DiceError> {
         let die = &self.dice[id.index()];
-        let lowest: f64 = die.intervals.iter().map(|face| face.lower).sum();
         let highest: f64 = die.intervals.iter().map(|face| face.upper).sum();
         let falls_short = matches!(die.faces, Faces::Known(_)) && highest < 1.0 - 1e-12;
-        let crossed = die.intervals.iter().any(|face| face.lower > face.upper);
-        if crossed || falls_short || lowest > 1.0 + 1e-12 {
-            let blames_p_min =
-                die.floor > 0.0 && die.intervals.iter().any(|face| face.lower == die.floor);
-            return Err(DiceError::Contradiction {
+        let fits = |floor: f64| {
+            let lowest: f64 = die.intervals.iter().map(|face| face.lower.max(floor)).sum();
+            !falls_short
+                && lowest <= 1.0 + 1e-12
+                && die
+                    .intervals
+                    .iter()
+                    .all(|face| face.lower.max(floor) <= face.upper)
+        };
+        if fits(die.floor) {
+            Ok(())
+        } else {
+            Err(DiceError::Contradiction {
                 die: id,
-                blames_p_min,
-            });
+                blames_p_min: fits(0.0),
+            })
         }
-        Ok(())
     }
 }

@@ -15,7 +15,7 @@ pub(crate) fn samples_to_confirm(p_min: f64, share: Delta) -> u64 {
 
 /// Whether the successors seen leave too little probability for another.
 pub(super) fn leaves_no_room(seen: &[Interval], p_min: f64) -> bool {
-    let covered: f64 = seen.iter().map(|face| face.lower).sum();
+    let covered: f64 = seen.iter().map(|face| face.lower.max(p_min)).sum();
     !seen.is_empty() && covered > 1.0 - p_min + SLACK
 }
 

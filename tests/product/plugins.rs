@@ -145,7 +145,7 @@ fn the_audit_refuses_wilson_and_passes_the_rest() {
     add_c(folder.path(), "chernoff.so", &[]);
     here("plugin audit wilson.so").fails(
         1,
-        "n = 100 and delta = 0.01, its coverage is 0.9685 at p = 3.2",
+        "n = 100 and delta = 0.01, its coverage is 0.9676 at p = 3.29e-4",
     );
     for name in [
         "beta_mixture.so",

@@ -325,7 +325,7 @@ fn endless_loops_hang_nothing() {
     }
     let update = last(spinning(), black(REACH));
     assert_ends(&update, Status::Exhausted, "--p-min");
-    assert!(holds(&update, 0.5) && update.lower > 0.0);
+    assert!(holds(&update, 0.5) && update.lower > 0.4);
 }
 
 #[test]

@@ -105,6 +105,7 @@ fn a_swap_keeps_the_samples_and_raises_delta() {
     let width_after_swap = |on_menu: bool| {
         let spec = JobSpec {
             estimator: "hoeffding".to_owned(),
+            without: vec![crate::Improvement::Direct],
             epsilon: 0.02,
             ..spec_for(&model, Question::Eventually, 0)
         };

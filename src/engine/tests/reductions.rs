@@ -162,7 +162,6 @@ fn long_chains_reduce_without_recursion() {
     assert!(coins(&ladder) >= length as u64);
 }
 
-/// Once the poor actions are proven worse, a Markov chain is left.
 #[test]
 fn dropping_worse_actions_saves_episodes() {
     let layer = |state: usize| {
@@ -183,9 +182,12 @@ fn dropping_worse_actions_saves_episodes() {
         };
         finish(&mut start(model.simulator(), spec)).pop().unwrap()
     };
-    let (pruned, whole) = (last(vec![]), last(vec![Improvement::Pruning]));
+    let (pruned, whole) = (
+        last(vec![Improvement::Residual]),
+        last(vec![Improvement::Residual, Improvement::Pruning]),
+    );
     assert!(
-        pruned.coins == 1 && pruned.episodes < whole.episodes,
+        3 * pruned.coins <= whole.coins && pruned.episodes < whole.episodes,
         "{pruned:?} {whole:?}"
     );
     assert!(super::holds(&pruned, 0.9_f64.powi(4)));

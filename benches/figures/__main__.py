@@ -1,0 +1,29 @@
+"""Run from the project's root: python -m benches.figures [--models DIR] [SECTION ...]"""
+
+import argparse
+from pathlib import Path
+
+from . import paper, samples, solver, speed, tools
+
+SECTIONS = {
+    "samples": samples.grey_box,
+    "black": samples.black_box,
+    "paper": paper.reproduce,
+    "solver": solver.against_storm,
+    "scale": speed.scale,
+    "grpc": speed.grpc,
+    "python": speed.python_worker,
+    "fleet": speed.fleet,
+    "crowd": speed.crowd,
+}
+
+parser = argparse.ArgumentParser(description=__doc__)
+parser.add_argument("sections", nargs="*", help=f"default: all of {', '.join(SECTIONS)}")
+parser.add_argument("--models", type=Path, default=tools.ROOT / "../shared/benchmarks")
+arguments = parser.parse_args()
+if unknown := set(arguments.sections) - set(SECTIONS):
+    parser.error(f"there is no section {unknown.pop()}")
+bench = tools.Bench(arguments.models)
+for name in arguments.sections or SECTIONS:
+    print(f"\n## {name}", flush=True)
+    SECTIONS[name](bench)
