@@ -3,7 +3,7 @@
 //! Arguments: the folder, and `max` or `min`. Prints both bounds and the seconds that they took.
 
 // The solver is not public, so it is compiled in here.
-#![allow(dead_code, unused_imports)]
+#![allow(dead_code, unused_imports, unreachable_pub)]
 #[path = "../src/model/mod.rs"]
 mod model;
 #[path = "../src/solve/mod.rs"]

@@ -6,7 +6,10 @@ import sys
 import time
 from pathlib import Path
 
-import oddsmith
+# gRPC's fork handlers, once a channel is open, hang the processes that Ray starts.
+os.environ["GRPC_ENABLE_FORK_SUPPORT"] = "0"
+
+import oddsmith  # noqa: E402
 import pytest
 
 ROOT = Path(__file__).resolve().parents[2]

@@ -50,7 +50,7 @@ class Markup(Walk):
 
 class Crashing(Walk):
     def chance(self, action):
-        return 0.5 / (self.height - 3)
+        return 0.5 / (self.height - 1)
 
 
 class Unseeded(Walk):

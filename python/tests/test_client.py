@@ -49,7 +49,8 @@ def test_a_strategy_with_memory_counts_steps(daemon, client):
     job = client.submit("Walk", 'Pmin=? [F<=4 "top"]', epsilon=0.1, delta=1e-4, seed=0)
     job.wait()
     strategy = job.strategy()
-    assert [strategy(Spot(height)) for height in (2, 3, 2, 1)] == ["<b>wild</b>"] * 3 + [None]
+    assert [strategy(Spot(height)) for height in (2, 3, 2, 3)] == ["<b>wild</b>"] * 4
+    assert strategy(Spot(2)) is None
 
 
 def test_errors_become_exceptions(daemon, client):
@@ -106,6 +107,8 @@ def test_a_job_on_ray_survives_a_killed_actor(daemon, client, monkeypatch):
     import oddsmith.ray
     import ray
 
+    # Even with reporting and the dashboard off, this process would ask cloud metadata addresses.
+    monkeypatch.setattr("ray._private.node.Node.start_api_server", lambda *_, **__: None)
     ray.init("local", num_cpus=2, include_dashboard=False, _node_ip_address="127.0.0.1")
     try:
         actors = oddsmith.ray.start_workers(Walk, 2, connection=oddsmith.Connection(daemon.url))

@@ -4,6 +4,9 @@ use serde_json::json;
 
 use crate::engine::LearntModel;
 
+/// Storm refuses intervals that start at 0. This is too small to change any sum.
+const LEAST_CHANCE: f64 = 1e-300;
+
 fn words(values: impl IntoIterator<Item = u64>) -> Vec<u8> {
     values.into_iter().flat_map(u64::to_le_bytes).collect()
 }
@@ -74,7 +77,7 @@ pub(super) fn interval_umb(model: &LearntModel) -> Vec<u8> {
         ),
         (
             "branch-to-probability.bin",
-            words(branches().flat_map(|branch| [branch.1, branch.2].map(f64::to_bits))),
+            words(branches().flat_map(|branch| [branch.1.max(LEAST_CHANCE), branch.2].map(f64::to_bits))),
         ),
         (
             "annotations/aps/goal/states/values.bin",
