@@ -96,7 +96,7 @@ async fn crowd(url: &str, seconds: u64) -> Result<(), Box<dyn std::error::Error>
             .watch_job(request)
             .await?
             .into_inner();
-        if index / JOBS % IDLE_EVERY == 0 {
+        if (index / JOBS).is_multiple_of(IDLE_EVERY) {
             idle.push(stream);
             continue;
         }

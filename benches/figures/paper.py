@@ -1,6 +1,7 @@
 """The results table and the ablation of Meggendorfer, Weininger and Wienhöft.
 
-These runs use one-look mode, which has no streaming guarantee.
+The published figures, here and in the models' index, are theirs. Our runs use one-look mode, which
+has no streaming guarantee.
 """
 
 from .tools import Bench, table

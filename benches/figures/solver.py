@@ -14,6 +14,7 @@ from .umb import Model
 
 
 def against_storm(bench: Bench) -> None:
+    stormpy.developer.set_log_level(stormpy.developer.LogLevel.ERR)
     header = ["instance", "Storm, ms", "Oddsmith, ms", "times as fast", "largest difference"]
     table(
         header,

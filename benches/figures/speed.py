@@ -2,6 +2,7 @@
 
 import random
 import re
+import statistics
 import subprocess
 import sys
 import tempfile
@@ -11,7 +12,7 @@ from pathlib import Path
 
 import gymnasium
 
-from .tools import ROOT, Bench, background, table
+from .tools import ROOT, Bench, background, megabytes, table
 from .umb import Model
 
 SETTLE = 3
@@ -28,7 +29,7 @@ def scale(bench: Bench) -> None:
         for name, path in (("wlan_dl", wlan), ("ten copies", larger)):
             flags = [*bench.question("wlan_dl", 0.001), "--seed", 0, "--max-episodes"]
             prepared, run = (
-                bench.run("check", path, *flags, episodes) for episodes in (0, 400_000)
+                bench.run("check", path, *flags, episodes) for episodes in (0, 1_000_000)
             )
             states, per_step = (
                 run.last["states"],
@@ -59,7 +60,7 @@ def grpc(bench: Bench) -> None:
     rows = []
     for name in ("consensus", "wlan"):
         path = bench.instances[name]["path"]
-        flags = [*bench.question(name, 0.001), "--max-episodes", 1_000_000]
+        flags = [*bench.question(name, 0.001), "--max-episodes", 600_000]
         local = bench.run("check", path, *flags, "--seed", 0)
         rates, busy = [local.last["steps"] / local.seconds], []
         for parent in (None, "/dev/shm"):
@@ -68,8 +69,8 @@ def grpc(bench: Bench) -> None:
                 background(bench.command("worker", path, "--connect", url)),
             ):
                 time.sleep(1)
-                rates.append(bench.rate(url, name, *flags))
-                busy.append(metric(url, "store_seconds_sum") * rates[-1] / local.last["steps"])
+                rates.append(statistics.median(bench.rate(url, name, *flags) for _ in range(3)))
+                busy.append(metric(url, "store_seconds_sum") * rates[-1] / local.last["steps"] / 3)
         millions = [f"{rate / 1e6:.1f}" for rate in rates]
         rows.append(
             [name, *millions[:2], f"{rates[1] / rates[0]:.2f}", millions[2], f"{busy[0]:.1%}"]
@@ -107,7 +108,7 @@ def python_worker(bench: Bench) -> None:
     rows = []
     with bench.daemon() as (url, _), background(lake, ODDSMITH_CONNECT=url):
         time.sleep(SETTLE)
-        for lookahead in (8, 1024):
+        for lookahead in (8, 4096):
             rate = bench.rate(
                 url,
                 "FrozenLake-v1",
@@ -154,10 +155,7 @@ def crowd(bench: Bench) -> None:
             memory = []
             for _ in range(5):
                 time.sleep(CROWD_SECONDS / 5 - 0.5)
-                kilobytes = re.findall(r"VmRSS:\s*(\d+)", Path(f"/proc/{pid}/status").read_text())[
-                    0
-                ]
-                memory.append(f"{int(kilobytes) / 1024:.0f}")
+                                memory.append(f"{megabytes(pid, 'VmRSS'):.0f}")
             present = [
                 f"{metric(url, name):.0f}" for name in ("workers", "jobs_running", "watchers")
             ]

@@ -3,6 +3,7 @@
 import contextlib
 import json
 import os
+import re
 import statistics
 import subprocess
 import tempfile
@@ -77,9 +78,12 @@ class Bench:
             self.command(*words, "--json"), stdout=subprocess.PIPE, stderr=subprocess.DEVNULL
         ) as process:
             assert process.stdout
-            lines = process.stdout.readlines()
-            usage = os.wait4(process.pid, 0)[2]
-        return Run(json.loads(lines[-1]), time.perf_counter() - began, usage.ru_maxrss / 1024)
+            # The peak that wait4 reports includes this process's own memory.
+            lines, peak = [], 0.0
+            for line in process.stdout:
+                lines.append(line)
+                peak = max(peak, megabytes(process.pid, "VmHWM"))
+        return Run(json.loads(lines[-1]), time.perf_counter() - began, peak)
 
     def question(self, name: str, epsilon: float | None = None) -> list[object]:
         instance = self.instances[name]
@@ -148,6 +152,12 @@ def background(command: Sequence[str], **environment: str) -> Iterator["subproce
             yield process
         finally:
             process.kill()
+
+
+def megabytes(pid: int, field: str) -> float:
+    """0 once the process has ended."""
+    found = re.findall(rf"{field}:\s*(\d+)", Path(f"/proc/{pid}/status").read_text())
+    return sum(map(int, found)) / 1024
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

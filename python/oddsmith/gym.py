@@ -51,7 +51,8 @@ class GymSimulator:
         if not isinstance(space, gymnasium.spaces.Discrete):
             raise TypeError(f"the action space must be Discrete, not {space}; wrap the environment")
         self.label_names = list(labels)
-        self._env, self._labels, self._state = env, labels, state
+        self._env: Any = env
+        self._labels, self._state = labels, state
         self._all_actions = range(int(space.start), int(space.start + space.n))
         self._core: Any = env.unwrapped
         self._table: Any = _table(env) if state is None else None
@@ -71,14 +72,14 @@ class GymSimulator:
         observation, reward, terminated, truncated, info = self._env.step(action)
         before, self._mask = self._current, info.get("action_mask")
         self._current = observation if self._state is None else self._state(observation)
-        state = self._mark(before, action, self._current, float(reward), bool(terminated))
-        return Step(state, (float(reward),), truncated and not terminated)
+        state = self._mark(before, action, self._current, reward, terminated)
+        return Step(state, (reward,), truncated and not terminated)
 
     def _mark(self, before: Any, action: int, after: Any, reward: float, ended: bool) -> Any:
         if self._table is not None:
             for chance, target, usual, _ in self._table[before][action]:
-                if target == after and usual > reward and chance > 0:
-                    return Marked(after, ended, reward)
+                if usual > reward and target == after and chance > 0:
+                    return Marked(after, bool(ended), float(reward))
         return Marked(after, True) if ended else after
 
     def actions(self, state: Any) -> Sequence[int]:
@@ -108,7 +109,7 @@ class GymSimulator:
 
     def _successors(self, state: Any, action: int) -> list[Step[Any]]:
         return [
-            Step(self._mark(_plain(state), action, target, float(reward), bool(ended)), (reward,))
+            Step(self._mark(_plain(state), action, target, reward, ended), (reward,))
             for chance, target, reward, ended in self._table[_plain(state)][action]
             if chance > 0
         ]

@@ -52,6 +52,7 @@ class Slots:
 
     def _play(self, batch: Batch, results: Results) -> None:
         instances, options = self._instances, self._options
+        known, width = self._by_value, len(self.reward_names)
         reached: list[int] = []
         rewards: list[float] = []
         for slot, seed in zip(batch.reset_slots, batch.seeds, strict=True):
@@ -65,9 +66,18 @@ class Slots:
             self._slot = slot
             simulator = instances[slot]
             outcome = simulator.step(options[slot][action])
-            if type(outcome) is Step and outcome.truncated:
-                results.truncated_slots.append(slot)
-            number, options[slot] = self._number(simulator, self._unpack(outcome, rewards), results)
+            # This loop is all that the worker adds to a step, so the usual case makes no calls.
+            if type(outcome) is Step and len(outcome.rewards) == width and not outcome.truncated:
+                state = outcome.state
+                rewards.extend(outcome.rewards)
+            else:
+                state = self._unpack(outcome, rewards)
+                if type(outcome) is Step and outcome.truncated:
+                    results.truncated_slots.append(slot)
+            try:
+                number, options[slot] = known[state]
+            except (KeyError, TypeError, ValueError):
+                number, options[slot] = self._number(simulator, state, results)
             reached.append(number)
         results.reached.extend(reached)
         results.rewards.extend(rewards)

@@ -49,7 +49,9 @@ class Model:
         if self.storm.model_type.name not in ("MDP", "DTMC") or len(self.storm.initial_states) != 1:
             raise ValueError("only MDPs and DTMCs with one initial state are supported")
         for name, asked in zip(labels, properties, strict=False):
-            states = stormpy.model_checking(self.storm, asked.get_raw_formula().subformula.subformula)
+            states = stormpy.model_checking(
+                self.storm, asked.get_raw_formula().subformula.subformula
+            )
             self.storm.labeling.add_label(name)
             self.storm.labeling.set_states(name, states.get_truth_values_vector())
         self.label_names = sorted(self.storm.labeling.get_labels())

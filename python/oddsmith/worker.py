@@ -58,7 +58,7 @@ def serve(
     while True:
         began = time.monotonic()
         try:
-            _session(connection, hello, state)
+            _converse(connection, hello, state)
         except grpc.RpcError as error:
             if not is_transient(error) and error.code() != grpc.StatusCode.RESOURCE_EXHAUSTED:
                 raise connection.explain(error) from None
@@ -71,7 +71,7 @@ def serve(
         state.forget()
 
 
-def _session(connection: Connection, hello: Hello, slots: Slots) -> None:
+def _converse(connection: Connection, hello: Hello, slots: Slots) -> None:
     outgoing: queue.SimpleQueue[ServeRequest | None] = queue.SimpleQueue()
     outgoing.put(ServeRequest(hello=hello))
     with connection.channel() as channel:

@@ -17,7 +17,9 @@ def blocks(page, language):
 def shell(script, folder):
     env = {**os.environ, "ODDSMITH": str(ROOT), "PATH": f"{BINARY.parent}:{os.environ['PATH']}"}
     with open(folder / "output", "w") as output:
-        process = subprocess.Popen(["sh", "-e", "-c", script], cwd=folder, env=env, stdout=output, start_new_session=True)
+        process = subprocess.Popen(
+            ["sh", "-e", "-c", script], cwd=folder, env=env, stdout=output, start_new_session=True
+        )
         try:
             assert process.wait(timeout=300) == 0
         except BaseException:
@@ -55,13 +57,28 @@ def test_links_lead_somewhere():
             target = page.parent / path if path else page
             assert target.exists(), (page, path)
             if anchor:
-                assert f"# {anchor.replace('-', ' ')}\n" in target.read_text().lower(), (page, anchor)
+                assert f"# {anchor.replace('-', ' ')}\n" in target.read_text().lower(), (
+                    page,
+                    anchor,
+                )
 
 
 def test_the_deployment_files(tmp_path):
-    subprocess.run(["kubernetes-validate", "--strict", "-k", "1.32", ROOT / "deploy/kubernetes.yaml"], check=True)
-    assert set(yaml.safe_load((ROOT / "deploy/compose.yaml").read_text())["services"]) == {"daemon", "worker"}
-    unit = (ROOT / "deploy/oddsmith.service").read_text().replace("/usr/local/bin/oddsmith", str(BINARY))
+    subprocess.run(
+        ["kubernetes-validate", "--strict", "-k", "1.32", ROOT / "deploy/kubernetes.yaml"],
+        check=True,
+    )
+    assert set(yaml.safe_load((ROOT / "deploy/compose.yaml").read_text())["services"]) == {
+        "daemon",
+        "worker",
+    }
+    unit = (
+        (ROOT / "deploy/oddsmith.service")
+        .read_text()
+        .replace("/usr/local/bin/oddsmith", str(BINARY))
+    )
     (tmp_path / "oddsmith.service").write_text(unit)
-    done = subprocess.run(["systemd-analyze", "verify", tmp_path / "oddsmith.service"], capture_output=True)
+    done = subprocess.run(
+        ["systemd-analyze", "verify", tmp_path / "oddsmith.service"], capture_output=True
+    )
     assert done.returncode == 0 and b"oddsmith" not in done.stderr, done.stderr

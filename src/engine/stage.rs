@@ -139,7 +139,9 @@ impl Stage {
     /// The probabilities under estimation.
     pub(super) fn coin_count(&self, spec: &JobSpec) -> u64 {
         let mut seen = FxHashSet::default();
-        let fresh = |&action: &Choice| self.dice[action].is_some_and(|die| seen.insert(die));
+        let fresh = |&action: &Choice| {
+            self.dice[action].is_some_and(|die| self.rolls == Rolls::Macros || seen.insert(die))
+        };
         let small_support = spec.uses(Improvement::SmallSupport);
         let coins =
             |action| coins_for(self.quotient.mdp.branches(action).len(), small_support) as u64;

@@ -99,7 +99,10 @@ impl Learner {
 
     pub(super) fn open_grey(&mut self, world: &mut World) -> Result<(), JobError> {
         let product = Arc::new(Product::build(world, OpenPairs::Unknown)?);
+        world.objective.rules.check_any_applies(&world.catalog)?;
         let mut quotient = plain_quotient(world, &product);
+        // Rewriting drops dominated actions, which come back if macro-steps are given up.
+        let choice_free = !quotient.mdp.has_choices();
         let rewrites = rewrites(world, &product);
         if let Some(rewrites) = rewrites {
             quotient = quotient.rewritten(&product.mdp, rewrites, |_| true);
@@ -116,7 +119,7 @@ impl Learner {
         );
         let coins = stage.quotient.size().coins;
         if wants_direct(world) && coins > 1 {
-            self.add_direct(0.3, !stage.quotient.mdp.has_choices());
+            self.add_direct(0.3, choice_free);
         }
         // The reserve pays for a later stage: a smaller one, or one that survives cut-offs.
         let may_change = rewrites.is_some() && coins > 0 && !world.spec.one_look;

@@ -77,7 +77,10 @@ pub(super) fn interval_umb(model: &LearntModel) -> Vec<u8> {
         ),
         (
             "branch-to-probability.bin",
-            words(branches().flat_map(|branch| [branch.1.max(LEAST_CHANCE), branch.2].map(f64::to_bits))),
+            words(
+                branches()
+                    .flat_map(|branch| [branch.1.max(LEAST_CHANCE), branch.2].map(f64::to_bits)),
+            ),
         ),
         (
             "annotations/aps/goal/states/values.bin",

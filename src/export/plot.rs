@@ -109,8 +109,10 @@ pub(super) fn bounds_over_episodes(
             .ok()?;
     }
     for series in [lower, upper] {
+        // A line along the edge would show a bound as tighter than it was.
+        let in_view = series.filter(|&(_, bound)| view.lower < bound && bound < view.upper);
         chart
-            .draw_series(LineSeries::new(series, BOUND.stroke_width(2)))
+            .draw_series(LineSeries::new(in_view, BOUND.stroke_width(2)))
             .ok()?;
     }
     drop((chart, area));

@@ -231,6 +231,20 @@ impl LogFiles {
         if self.initial.is_none() {
             notes.push(format!("runs are taken to start in {}, as the first row does; --initial names another state", reader.states[initial].name));
         }
+        let mut reached = vec![false; reader.states.len()];
+        let pairs = reader.states.iter().flat_map(|state| state.pairs.values());
+        pairs
+            .flat_map(|pair| pair.counts.keys())
+            .chain([&initial])
+            .for_each(|&state| reached[state] = true);
+        if let Some((state, _)) = reader
+            .states
+            .iter()
+            .zip(reached)
+            .find(|(state, reached)| !reached && !state.pairs.is_empty())
+        {
+            notes.push(format!("no step leads to state {}, so its rows play no part; check its spelling and letter case", state.name));
+        }
         let mut unsure = reader
             .states
             .iter()

@@ -101,6 +101,16 @@ impl Audit<'_> {
                 }
             });
             judge(worst, trials, delta)?;
+            let longer = self.ask(0..=trials, trials + 1, delta)?;
+            if let Some(successes) = table
+                .iter()
+                .zip(longer)
+                .position(|(now, then)| below(now.lower, then.lower))
+            {
+                return Err(Verdict::Unsound(format!(
+                    "after {successes} successes in {trials} trials at delta {delta}, one more failure raises the lower end"
+                )));
+            }
             tables.push((delta, table));
         }
         tables.sort_by(|one, other| one.0.total_cmp(&other.0));

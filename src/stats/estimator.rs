@@ -43,8 +43,8 @@ pub(crate) enum Validity {
 #[error("{0}")]
 pub(crate) struct EstimatorError(pub(crate) String);
 
-/// A method for binomial confidence intervals. Neither end may fall as `successes` grows, and a
-/// smaller delta may not narrow the interval.
+/// A method for binomial confidence intervals. Neither end may fall as `successes` grows, one
+/// more failure may not raise the lower end, and a smaller delta may not narrow the interval.
 pub(crate) trait Estimator: Send + Sync {
     /// Name and parameters, and for a plugin the hash of its code. Equal ids mean equal answers.
     fn id(&self) -> String;

@@ -43,7 +43,7 @@ pub fn serve<S: Simulator>(
         let mut pause = FIRST_PAUSE;
         loop {
             let mut worked = false;
-            let ended = session(
+            let ended = converse(
                 simulator.clone(),
                 hello.clone(),
                 connection.link()?,
@@ -67,7 +67,7 @@ pub fn serve<S: Simulator>(
     })
 }
 
-async fn session<S: Simulator>(
+async fn converse<S: Simulator>(
     simulator: S,
     hello: Hello,
     link: Link,

@@ -82,6 +82,11 @@ fn files_as_people_save_them_give_the_same_bounds() {
 #[test]
 fn faults_name_the_line_and_the_fix() {
     estimate(LOG, "").fails(1, "--all-actions-logged");
+    assert!(
+        estimate(LOG.replace("start,jump,won", "Start,jump,won"), KNOWN)
+            .err
+            .contains("no step leads to state Start")
+    );
     estimate("a,b\n1,2\n", KNOWN).fails(1, "state, action, next_state");
     estimate(format!("{LOG}start,,won,1\n"), KNOWN).fails(1, "line 9: the action is missing");
     estimate(LOG.replace("9000", "9.000"), KNOWN).fails(1, "whole number");

@@ -204,10 +204,7 @@ fn bad_plugins_are_refused_and_other_jobs_carry_on() {
         ),
         (
             "late.so",
-            (
-                LOWER,
-                "out[i].lower = trials == 6 || trials == 8 ? NAN : 0;",
-            ),
+            (LOWER, "out[i].lower = trials == 8 ? NAN : 0;"),
             "Chernoff",
         ),
         ("later.so", ("+ 1e-5", "+ 2"), "belongs to late.so"),

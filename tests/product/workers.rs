@@ -44,7 +44,7 @@ pub(crate) async fn worker(
     };
     send(Message::Hello(hello));
     let (mut slots, mut described) = (vec![Gambler::default(); 4], 0);
-    let session =
+    let conversation =
         async {
             let mut batches = WorkerServiceClient::new(channel)
                 .serve(UnboundedReceiverStream::new(requests))
@@ -92,7 +92,7 @@ pub(crate) async fn worker(
             }
             Ok(())
         };
-    session.await.err()
+    conversation.await.err()
 }
 
 /// Runs `work` while the worker serves.

@@ -45,8 +45,8 @@ typedef struct {
     uint64_t horizon;
 } OddsmithQuery;
 
-/* 0 <= lower <= upper <= 1. Neither end may fall as successes grow, and a smaller delta may not
- * narrow it. */
+/* 0 <= lower <= upper <= 1. Neither end may fall as successes grow, one more failure may not
+ * raise the lower end, and a smaller delta may not narrow it. */
 typedef struct {
     double lower;
     double upper;

@@ -49,8 +49,8 @@ pub trait Estimator: Sized + Send + Sync {
     /// It must work without any parameters.
     fn new(parameters: &mut Parameters) -> Result<Self, String>;
 
-    /// The lower and upper end, within 0 to 1. Neither may fall as successes grow, and a smaller
-    /// delta may not narrow them.
+    /// The lower and upper end, within 0 to 1. Neither may fall as successes grow, one more
+    /// failure may not raise the lower, and a smaller delta may not narrow them.
     fn interval(&self, query: Query) -> (f64, f64);
 }
 

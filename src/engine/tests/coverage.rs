@@ -210,6 +210,31 @@ fn episodes_that_are_cut_off_never_narrow_a_bound_wrongly() {
     );
 }
 
+/// The second action is dropped as dominated, and returns when the slow loop is given up. Its
+/// failures say nothing of the value.
+#[test]
+fn actions_that_return_after_cut_offs_do_not_lower_the_upper_bound() {
+    let model = Model::with_sinks(&[
+        &[&[(0, 0.9), (3, 0.1)], &[(3, 0.1), (1, 0.9)]],
+        &[&[(4, 0.8), (5, 0.2)]],
+        &[&[(3, 0.8), (5, 0.2)]],
+        &[&[(0, 0.5), (1, 0.5)]],
+    ]);
+    let count = count(
+        20,
+        |_| (model.clone(), Question::Eventually),
+        |spec| {
+            (spec.delta, spec.epsilon, spec.max_steps) = (1e-6, 0.02, 4);
+            (spec.without, spec.sampling) =
+                (vec![Improvement::Fragments], crate::Sampling::Uniform);
+        },
+    );
+    assert!(
+        count.misses <= misses_allowed(count.jobs, 1e-6),
+        "{count:?}"
+    );
+}
+
 #[test]
 fn rewards_are_covered() {
     use Question::{AverageReward, Discounted, RewardUntilGoal, RewardWithin, TimeShare};

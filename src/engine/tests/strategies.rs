@@ -166,4 +166,18 @@ fn a_given_strategy_is_checked() {
             .contains("whose actions are \"#0\", \"#1\"")
     );
     assert!(last("7", "#0").message.contains("no rule in the strategy"));
+    let misnamed = StrategyRule {
+        state: "two".to_owned(),
+        memory: None,
+        action: "#0".to_owned(),
+    };
+    let spec = JobSpec {
+        strategy: Some(vec![misnamed]),
+        ..JobSpec::new("Pmax=? [F \"goal\"]")
+    };
+    assert!(
+        finish(&mut start(model.simulator(), spec))[0]
+            .message
+            .contains("names are like \"2\"")
+    );
 }
