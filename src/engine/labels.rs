@@ -54,6 +54,10 @@ impl Labelling {
         })
     }
 
+    pub(super) fn reads_deadlock(&self) -> bool {
+        self.sources.contains(&Source::Deadlock)
+    }
+
     /// Bit `i` says whether the `i`-th label read holds.
     pub(super) fn mask(&self, catalog: &Catalog, state: StateRef) -> u64 {
         self.sources.iter().rev().fold(0, |mask, source| {

@@ -27,6 +27,8 @@ pub(crate) struct LogEstimate {
     /// Each state, and a pair for each of its actions.
     pub(crate) states: Vec<(StateInfo, Vec<LoggedPair>)>,
     pub(crate) initial: usize,
+    /// A state of which nobody knows whether it has actions, if there is one.
+    pub(crate) may_absorb: Option<usize>,
 }
 
 /// Only reductions that keep each pair's own coins apply: a log holds no macro-steps, and piecing
@@ -63,8 +65,19 @@ pub(crate) fn estimate_from_log(
         Knowledge::Black
     };
     let objective = Objective::new(spec, &log.info, parts.objective.clone())?;
+    if let Some(state) = log
+        .may_absorb
+        .filter(|_| objective.labelling.reads_deadlock())
+    {
+        return Err(JobError::Request(format!(
+            "the log cannot tell whether state {} is a deadlock; name it with --absorbing, or list \
+             its actions with --actions",
+            log.states[state].0.name
+        )));
+    }
     let mut world = World::new(spec.clone(), knowledge, objective)?;
     let logged = read_graph(log, &mut world)?;
+    world.objective.rules.check_any_applies(&world.catalog)?;
 
     let mut learner = Learner::blank(&world, parts.estimator.clone())?;
     let counts = |world: &World, pair| {

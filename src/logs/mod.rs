@@ -132,7 +132,7 @@ impl Reader {
         Ok(())
     }
 
-    /// A `count` of `None` declares the successor.
+    /// A `count` of `None` declares the successor. One of 0 shows only that the action exists.
     fn transition(
         &mut self,
         [state, action, next]: [Option<&str>; 3],
@@ -148,13 +148,19 @@ impl Reader {
             complete,
             ..
         } = &mut self.states[from];
-        if !pairs.contains_key(action) {
-            if *complete {
+        let is_new_pair = !pairs.contains_key(action);
+        if is_new_pair {
+            if *complete && count == Some(0) {
+                return Ok(from);
+            } else if *complete {
                 return Err(format!(
                     "state {name} was not declared to have the action {action}; correct one or the other"
                 ));
             }
             pairs.insert(action.to_owned(), Pair::default());
+        }
+        if count == Some(0) {
+            return if is_new_pair { self.grow() } else { Ok(()) }.map(|()| from);
         }
         let pair = pairs.get_mut(action).expect("it was just added");
         let is_new = !pair.counts.contains_key(&to);
@@ -210,13 +216,8 @@ impl LogFiles {
             self.encoding,
             [STATE, ACTION, NEXT, COUNT],
             |[state, action, next, count]| {
-                match count.map_or(Ok(1), whole_number)? {
-                    0 => {}
-                    count => {
-                        _ = first
-                            .get_or_insert(reader.transition([state, action, next], Some(count))?)
-                    }
-                }
+                let count = count.map_or(Ok(1), whole_number)?;
+                first.get_or_insert(reader.transition([state, action, next], Some(count))?);
                 Ok(())
             },
         )?;
@@ -256,6 +257,9 @@ impl LogFiles {
                 unsure.count()
             ));
         }
+        let may_absorb = reader.states.iter().position(|state| {
+            !state.complete && state.pairs.values().all(|pair| pair.counts.is_empty())
+        });
         let info = SimulatorInfo {
             labels: reader.labels,
             ..SimulatorInfo::default()
@@ -270,6 +274,7 @@ impl LogFiles {
                 info,
                 states,
                 initial,
+                may_absorb,
             },
             notes,
         ))
@@ -314,7 +319,8 @@ impl LogFiles {
     }
 
     fn knows_actions(&self, state: &State) -> bool {
-        state.complete || (self.all_actions_logged && !state.pairs.is_empty())
+        let mut counts = state.pairs.values().flat_map(|pair| pair.counts.values());
+        state.complete || (self.all_actions_logged && counts.any(|&count| count > 0))
     }
 
     /// A state whose actions are not all known gets one more, about which nothing is known.

@@ -100,6 +100,39 @@ fn faults_name_the_line_and_the_fix() {
     estimate(LOG, &format!("{KNOWN} --estimator hoeffding")).fails(1, "--one-look");
 }
 
+#[test]
+fn what_a_log_cannot_know_is_left_open() {
+    let ask = |log: &str, supports: &str, flags: &str| {
+        let folder = tempfile::tempdir().unwrap();
+        for (name, rows) in [("log.csv", log), ("supports.csv", supports)] {
+            let text = format!("state,action,next,count\n{rows}");
+            std::fs::write(folder.path().join(name), text).unwrap();
+        }
+        let line = format!(
+            "estimate log.csv --supports supports.csv --label goal=won {KNOWN} --json {flags}"
+        );
+        Ran::of(command(&line).current_dir(folder.path()))
+    };
+    let upper =
+        |log, supports| ask(log, supports, "-p 'Pmax=? [F \"goal\"]'").last()["upper"].clone();
+    assert_eq!(upper("s,a,t,1000\nt,x,lost,1000", "t,x,lost,1"), 0.0);
+    // No step leaves t, so it may have more actions than x.
+    assert_eq!(upper("s,a,t,1000", "t,x,lost,1"), 1.0);
+    assert_eq!(upper("s,a,lost,1000\ns,untried,won,0", "s,a,lost,1"), 1.0);
+    let deadlock = |flags| {
+        ask(
+            "s,a,t,1000",
+            "s,a,t,1",
+            &format!("-p 'Pmax=? [F<=1 \"deadlock\"]' {flags}"),
+        )
+    };
+    deadlock("").fails(1, "--absorbing");
+    assert_eq!(
+        deadlock("--absorbing t --absorbing won").last()["lower"],
+        1.0
+    );
+}
+
 /// The logger stops whenever the goal looks likely, which breaks an interval made for one look.
 #[test]
 fn a_log_may_be_stopped_at_will() {
