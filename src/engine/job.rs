@@ -184,9 +184,9 @@ impl Job {
         Ok(action)
     }
 
-    /// Takes back a lost worker's episode. It runs again from its seed. Returns how often it has
-    /// been lost.
-    pub(crate) fn abandon_episode(&mut self, ticket: Ticket) -> u32 {
+    /// Takes back a lost worker's episode. It runs again from its seed. Returns whether it has
+    /// been lost so often that it must be the cause.
+    pub(crate) fn abandon_episode(&mut self, ticket: Ticket) -> bool {
         self.round.abandon(ticket)
     }
 

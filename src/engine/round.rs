@@ -4,6 +4,11 @@ use rustc_hash::FxHashMap;
 
 use super::episode::{Episode, Trace};
 
+/// An episode lost so often at one step, or so often at all, is what kills its workers. Retrying
+/// until it passed would be biased.
+const MOST_LOSSES_AT_ONE_STEP: usize = 10;
+const MOST_LOSSES: usize = 100;
+
 /// One attempt at one episode.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Ticket {
@@ -20,8 +25,8 @@ pub(super) struct Round {
     finished: usize,
     /// Episodes whose worker was lost.
     abandoned: Vec<u32>,
-    /// How often each episode was lost.
-    losses: FxHashMap<u32, u32>,
+    /// The steps at which each episode was lost.
+    losses: FxHashMap<u32, Vec<u64>>,
     spare: Vec<Trace>,
     pub(super) unused_episodes: u64,
     pub(super) unused_steps: u64,
@@ -86,21 +91,20 @@ impl Round {
         self.finished += 1;
     }
 
-    /// Returns how often the episode has been lost.
-    pub(super) fn abandon(&mut self, ticket: Ticket) -> u32 {
+    /// Returns whether the episode is to blame.
+    pub(super) fn abandon(&mut self, ticket: Ticket) -> bool {
         let Some(episode) = self.episode(ticket) else {
-            return 0;
+            return false;
         };
         let steps = episode.steps();
         episode.trace.steps.clear();
         self.unused_episodes += 1;
         self.unused_steps += steps;
         self.abandoned.push(ticket.position);
-        *self
-            .losses
-            .entry(ticket.position)
-            .and_modify(|losses| *losses += 1)
-            .or_insert(1)
+        let losses = self.losses.entry(ticket.position).or_default();
+        losses.push(steps);
+        let here = losses.iter().filter(|&&step| step == steps).count();
+        here >= MOST_LOSSES_AT_ONE_STEP || losses.len() >= MOST_LOSSES
     }
 
     /// The episodes that are ready to start.

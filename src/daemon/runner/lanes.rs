@@ -16,8 +16,8 @@ use crate::wire::proto::Batch;
 /// While other jobs wait, a lane gets no new episodes after this long, and so comes free.
 const TURN: Duration = Duration::from_millis(50);
 const EXPANSIONS_A_BATCH: usize = 512;
-/// An episode lost this often is what kills its workers. Retrying until it passed would be biased.
-const MOST_LOSSES: u32 = 10;
+/// So many batches of expansions lost in a row are what kills their workers.
+const MOST_EXPANSIONS_LOST: u32 = 100;
 
 struct Lease {
     lane: Lane,
@@ -270,12 +270,12 @@ impl Lanes {
     fn lose(&mut self, job: &mut Job, lease: &Lease, why: String) -> Result<(), JobError> {
         job.abandon_expansions(&lease.expanding);
         self.expansions_lost += u32::from(!lease.expanding.is_empty());
-        let losses = lease
+        let blamed = lease
             .running
             .iter()
-            .map(|episode| (job.abandon_episode(episode.ticket), Some(episode.seed)));
-        let (losses, seed) = losses.max().unwrap_or((self.expansions_lost / 10, None));
-        if losses >= MOST_LOSSES {
+            .find(|episode| job.abandon_episode(episode.ticket));
+        let seed = blamed.map(|episode| episode.seed);
+        if seed.is_some() || self.expansions_lost >= MOST_EXPANSIONS_LOST {
             return Err(JobError::simulator_failed(
                 &format!("one worker after another was lost over it ({why})"),
                 seed,
