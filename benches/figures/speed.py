@@ -155,7 +155,7 @@ def crowd(bench: Bench) -> None:
             memory = []
             for _ in range(5):
                 time.sleep(CROWD_SECONDS / 5 - 0.5)
-                                memory.append(f"{megabytes(pid, 'VmRSS'):.0f}")
+                memory.append(f"{megabytes(pid, 'VmRSS'):.0f}")
             present = [
                 f"{metric(url, name):.0f}" for name in ("workers", "jobs_running", "watchers")
             ]

@@ -13,13 +13,14 @@ class Strategy:
     """Call it once for each state of an episode, in order, and `reset` it between episodes.
 
     For a maximum its value is at least `certified`, and for a minimum at most, except with
-    probability `delta`.
+    probability `delta`. If `unsound`, the job had no guarantee or failed, and nothing is promised.
     """
 
     def __init__(self, export: Mapping[str, Any], name: Callable[[Any], str] = name_of) -> None:
         """`name` must be the simulator's own `name`, if it has one."""
         self.certified = float(export["certified"])
         self.delta: float = export["delta"]
+        self.unsound: bool = export["unsound"]
         self.maximises: bool = export["maximises"]
         self.rules: list[dict[str, Any]] = export["rules"]
         self.name = name

@@ -84,7 +84,15 @@ impl Progress {
         } else {
             (Status::Running, advice(world, learner))
         };
-        (update.status, update.message) = (status, message);
+        // Black box can never be sure that the states named will not show up.
+        let rules = &world.objective.rules;
+        let misnamed = world
+            .is_black()
+            .then(|| rules.check_any_applies(&world.catalog).err());
+        update.status = status;
+        update.message = misnamed
+            .flatten()
+            .map_or(message, |error| error.to_string());
         let ratio = learner.bounds.width() / learner.plan.width;
         let can_tell = status == Status::Running
             && learner.episodes > 0

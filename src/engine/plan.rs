@@ -212,4 +212,16 @@ fn steer(stage: &mut Stage, hopes: Option<&[f64]>) {
         false => model.quality(action, sure, values.end(sure)),
     };
     policy.steer(model, hope, estimate);
+    // Infinite hopes all tie, and stay so until every pair behind them has samples.
+    if values.end(hopeful)[START].is_infinite() {
+        let need = |action| match (stage.is_open(action), stage.dice[action]) {
+            (true, _) => 1.0,
+            (false, Some(_)) => 1.0 / (1.0 + stage.trials[action] as f64),
+            (false, None) => 0.0,
+        };
+        let needs: Vec<_> = (0..stage.dice.len()).map(need).collect();
+        stage
+            .policy
+            .spread(&stage.quotient.mdp, |action| needs[action]);
+    }
 }

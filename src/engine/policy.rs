@@ -2,7 +2,7 @@
 
 use rand::{Rng, RngExt};
 
-use crate::model::{Choice, Mdp, Node};
+use crate::model::{Choice, Mdp, Node, START};
 use crate::solve::IntervalMdp;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -38,6 +38,37 @@ impl Policy {
     ) {
         favour_best(&mut self.explore, model, hope);
         favour_best(&mut self.exploit, model, estimate);
+    }
+
+    /// Splits ties by the `need` that lies behind each action, along a tree of shortest paths. An
+    /// even split would get to the end of a long corridor only once in exponentially many tries.
+    pub(super) fn spread(&mut self, mdp: &Mdp, need: impl Fn(Choice) -> f64) {
+        let weights = &mut self.explore;
+        let mut parent = vec![None; mdp.node_count()];
+        let mut order = vec![START];
+        for index in 0.. {
+            let Some(&node) = order.get(index) else { break };
+            for action in mdp.choices(node).filter(|&action| weights[action] > 0.0) {
+                for target in mdp.targets(action).filter(|&target| target > START) {
+                    if parent[target].is_none() {
+                        parent[target] = Some(action);
+                        order.push(target);
+                    }
+                }
+            }
+        }
+        let mut behind = vec![0.0; mdp.choice_count()];
+        for &node in order.iter().rev() {
+            let played = mdp.choices(node).filter(|&action| weights[action] > 0.0);
+            played.for_each(|action| behind[action] += need(action));
+            let total: f64 = behind[mdp.choices(node)].iter().sum();
+            for action in mdp.choices(node).filter(|_| total > 0.0) {
+                weights[action] = behind[action] / total;
+            }
+            if let Some(parent) = parent[node] {
+                behind[parent] += total;
+            }
+        }
     }
 
     #[inline]

@@ -6,7 +6,7 @@ use super::pair_dice::PairDice;
 use super::product::Product;
 use super::stage::copy_intervals;
 use super::world::World;
-use crate::model::{Choice, Interval, Mdp, Node, PairId};
+use crate::model::{Choice, Interval, Mdp, Node, PairId, Predecessors};
 use crate::reduce::Quotient;
 use crate::solve::{Effort, End, Gain, IntervalMdp, Odds};
 use crate::stats::Dice;
@@ -108,13 +108,34 @@ impl Recurrent {
         self.parts[component].1
     }
 
-    /// Bounds on what the choices behind `end` earn. They are sure to earn no worse than `end`.
-    pub(super) fn latest_gain(&self, component: usize) -> Interval {
-        let model = IntervalMdp {
+    fn model(&self) -> IntervalMdp<'_> {
+        IntervalMdp {
             mdp: &self.mdp,
             odds: &self.odds,
-        };
-        self.gain.check(model, self.parts[component].0.clone())
+        }
+    }
+
+    /// Its sure end is met by [`Recurrent::sure_strategy`].
+    pub(super) fn latest_gain(&self, component: usize) -> Interval {
+        self.gain
+            .check(self.model(), self.parts[component].0.clone())
+    }
+
+    /// By node of the product, a choice that heads for its component's haven, or stays there.
+    pub(super) fn sure_strategy(&self) -> Vec<Option<Choice>> {
+        let (model, (_, sure)) = (self.model(), self.odds.hopeful_and_sure());
+        let havens = self
+            .parts
+            .iter()
+            .flat_map(|(nodes, _)| self.gain.haven(model, nodes.clone()).1);
+        let havens: Vec<_> = havens.collect();
+        let mut chosen = vec![None; self.mdp.node_count()];
+        for &node in &havens {
+            chosen[node] = Some(self.gain.best_choice(model, node, sure));
+        }
+        Predecessors::of(&self.mdp).attract(&self.mdp, havens, &mut chosen, |_| true);
+        let origin = |&local: &u32| chosen[local as usize].map(|choice| self.origins[choice].0);
+        self.local_nodes.iter().map(origin).collect()
     }
 
     /// How long an episode stays: enough to cross the component several times.
@@ -124,13 +145,7 @@ impl Recurrent {
 
     /// The product's choice that one end of the gain rests on.
     pub(super) fn best_choice(&self, node: Node, end: End) -> Choice {
-        let model = IntervalMdp {
-            mdp: &self.mdp,
-            odds: &self.odds,
-        };
-        self.origins[self
-            .gain
-            .best_choice(model, self.local_nodes[node] as usize, end)]
-        .0
+        let local = self.local_nodes[node] as usize;
+        self.origins[self.gain.best_choice(self.model(), local, end)].0
     }
 }

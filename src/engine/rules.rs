@@ -35,17 +35,18 @@ impl Rules {
 
     /// A strategy with the wrong names would otherwise pass for the best one.
     pub(super) fn check_any_applies(&self, catalog: &Catalog) -> Result<(), JobError> {
+        if self.is_empty() {
+            return Ok(());
+        }
         let named = |state| self.0.contains_key(&catalog.name(state));
         match catalog
             .since(1)
             .find(|&state| catalog.actions(state).len() > 1)
         {
-            Some(state) if !self.is_empty() && !catalog.since(1).any(named) => {
-                Err(JobError::Request(format!(
-                    "no rule in the strategy names a state of this simulator, whose names are like \"{}\"",
-                    catalog.name(state)
-                )))
-            }
+            Some(state) if !catalog.since(1).any(named) => Err(JobError::Request(format!(
+                "no rule in the strategy names a state met so far; their names are like \"{}\"",
+                catalog.name(state)
+            ))),
             _ => Ok(()),
         }
     }

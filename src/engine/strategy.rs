@@ -5,8 +5,9 @@ use std::collections::{BTreeSet, HashMap};
 use serde::{Deserialize, Serialize};
 
 use super::objective::Entry;
+use super::recurrent::Recurrent;
 use super::stage::Stage;
-use super::{Job, JobError, StrategyRule};
+use super::{Job, JobError, Status, StrategyRule};
 use crate::model::{Choice, Components, Mdp, Node, START, TOP};
 use crate::reduce::{Macro, Place, Routes, witness};
 use crate::solve::{Effort, IntervalMdp, Odds, Values};
@@ -21,6 +22,8 @@ pub(crate) struct StrategyExport {
     pub(crate) certified: f64,
     /// The chance that this bound, or any of the job's, is wrong.
     pub(crate) delta: f64,
+    /// Whether `certified` has no guarantee, because the job has none or has failed.
+    pub(crate) unsound: bool,
     /// In a state without a rule, any action will do.
     pub(crate) rules: Vec<StrategyRule>,
     /// Empty if the rules need no memory.
@@ -103,12 +106,13 @@ impl<'a> Pick<'a> {
             }
         }
         let mut routes = Routes::default();
+        let staying = self.stage.recurrent.as_ref().map(Recurrent::sure_strategy);
         let choose = |node: Node| {
             let place = quotient.place(node);
-            if let (Place::At(at @ START..), Some(recurrent)) = (place, &self.stage.recurrent)
+            if let (Place::At(at @ START..), Some(staying)) = (place, &staying)
                 && matches!(quotient.macros[self.actions[at - START]], Macro::Stay(_))
             {
-                return Some(recurrent.best_choice(node, self.stage.odds.hopeful_and_sure().1));
+                return staying[node];
             }
             let exit = named
                 .get(&quotient.leader(node))
@@ -124,7 +128,11 @@ impl<'a> Pick<'a> {
 impl Job {
     pub(crate) fn strategy(&mut self) -> Result<StrategyExport, JobError> {
         self.leading_stage()?;
-        let delta = self.update().delta;
+        let update = self.update();
+        let (delta, unsound) = (
+            update.delta,
+            update.unsound || update.status == Status::Failed,
+        );
         let Self { world, learner, .. } = self;
         let stages = learner
             .iter()
@@ -204,6 +212,7 @@ impl Job {
             maximises,
             certified: if maximises { sure.lower } else { sure.upper },
             delta,
+            unsound,
             rules,
             memory_updates: updates.into_iter().collect(),
         })

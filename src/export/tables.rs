@@ -84,6 +84,7 @@ pub(super) fn counts_csv(counts: impl Iterator<Item = (String, String, String, u
 }
 
 pub(super) fn strategy_csv(strategy: &StrategyExport) -> Vec<u8> {
+    let certified = (!strategy.unsound).then(|| strategy.certified.to_string());
     let rows = strategy.rules.iter().map(|rule| {
         let memory = rule
             .memory
@@ -93,7 +94,7 @@ pub(super) fn strategy_csv(strategy: &StrategyExport) -> Vec<u8> {
             guard_cell(&rule.state),
             memory,
             guard_cell(&rule.action),
-            strategy.certified.to_string(),
+            certified.clone().unwrap_or_default(),
         ]
     });
     table(["state", "memory", "action", "certified"], rows)

@@ -141,4 +141,18 @@ impl Predecessors {
             queue.extend(found.map(|choice| mdp.owner(choice)));
         }
     }
+
+    /// Gives each undecided node that can reach a seed an `allowed` choice that may lead closer.
+    pub(crate) fn attract(
+        &self,
+        mdp: &Mdp,
+        seeds: Vec<Node>,
+        chosen: &mut [Option<Choice>],
+        allowed: impl Fn(Choice) -> bool,
+    ) {
+        self.search(mdp, seeds, |choice| {
+            let slot = &mut chosen[mdp.owner(choice)];
+            slot.is_none() && allowed(choice) && slot.replace(choice).is_none()
+        });
+    }
 }

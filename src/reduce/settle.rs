@@ -46,7 +46,7 @@ pub(super) fn settle(mdp: &Mdp, aim: &Aim, equivalences: bool) -> Settled {
         } => {
             let class = components.classes(mdp);
             let mut wins = vec![false; mdp.node_count()];
-            for part in winning_components(mdp, &before, &components, acceptance, colours) {
+            for part in winning_components(mdp, &components, acceptance, colours) {
                 wins[class[part.nodes[0]] as usize] = true;
             }
             let wins = |node: Node| wins[class[node] as usize];

@@ -1,18 +1,20 @@
 //! Where a run can be kept accepted for ever, and how to play where the value is already known.
 
+use rustc_hash::FxHashMap;
+
 use super::{Aim, Place, Quotient};
-use crate::model::{Acceptance, Choice, EndComponents, Mdp, Node, Predecessors, TOP};
+use crate::model::{Acceptance, Choice, EndComponents, Mdp, Node, Predecessors, START, TOP};
 
 /// An end component whose colours, all recurring, are accepted.
 pub(super) struct Winning {
     pub(super) nodes: Vec<Node>,
+    /// Those that stay inside, in the order of `nodes`. Each node has one.
     choices: Vec<Choice>,
 }
 
 /// Enough of them to meet every maximal end component that holds one.
 pub(super) fn winning_components(
     mdp: &Mdp,
-    before: &Predecessors,
     maximal: &EndComponents,
     acceptance: &Acceptance,
     colours: &[u32],
@@ -37,17 +39,37 @@ pub(super) fn winning_components(
                 let Some(colour) = acceptance.colour_to_avoid() else {
                     continue;
                 };
-                let mut allowed = vec![false; mdp.choice_count()];
-                for &choice in &part.choices {
-                    allowed[choice] = colours[mdp.owner(choice)] >> colour & 1 == 0;
-                }
-                let smaller = EndComponents::of(mdp, before, |choice| allowed[choice]);
+                let smaller = within(mdp, &part, |node| colours[node] >> colour & 1 == 0);
                 pending.push((again(), acceptance.given(seen, 1 << colour)));
-                pending.extend(split(mdp, &smaller).map(|part| (part, acceptance.clone())));
+                pending.extend(smaller.into_iter().map(|part| (part, acceptance.clone())));
             }
         }
     }
     found
+}
+
+/// The end components among a part's `allowed` nodes. It works on a copy, so that the time follows
+/// the part's size and not the model's.
+fn within(mdp: &Mdp, part: &Winning, allowed: impl Fn(Node) -> bool) -> Vec<Winning> {
+    let local: FxHashMap<Node, Node> = part.nodes.iter().copied().zip(START..).collect();
+    let mut copy = Mdp::new();
+    for choices in part
+        .choices
+        .chunk_by(|&one, &other| mdp.owner(one) == mdp.owner(other))
+    {
+        for &choice in choices {
+            copy.push_choice(mdp.targets(choice).map(|target| local[&target]));
+        }
+        copy.finish_node();
+    }
+    let found = EndComponents::of(&copy, &Predecessors::of(&copy), |choice| {
+        allowed(mdp.owner(part.choices[choice]))
+    });
+    let original = |Winning { nodes, choices }| Winning {
+        nodes: nodes.iter().map(|&node| part.nodes[node - START]).collect(),
+        choices: choices.iter().map(|&choice| part.choices[choice]).collect(),
+    };
+    split(&copy, &found).map(original).collect()
 }
 
 fn split(mdp: &Mdp, components: &EndComponents) -> impl Iterator<Item = Winning> {
@@ -83,7 +105,7 @@ pub(crate) fn witness(mdp: &Mdp, aim: &Aim, quotient: &Quotient) -> Option<Vec<O
     let mut chosen: Vec<Option<Choice>> = vec![None; mdp.node_count()];
     let mut inside = vec![false; mdp.choice_count()];
     let maximal = EndComponents::of(mdp, &before, |_| true);
-    for part in winning_components(mdp, &before, &maximal, acceptance, colours) {
+    for part in winning_components(mdp, &maximal, acceptance, colours) {
         part.choices
             .iter()
             .for_each(|&choice| inside[choice] = true);
@@ -96,7 +118,7 @@ pub(crate) fn witness(mdp: &Mdp, aim: &Aim, quotient: &Quotient) -> Option<Vec<O
             chosen[seed] = mdp.choices(seed).find(|&choice| inside[choice]);
             seeds.push(seed);
         }
-        attract(mdp, &before, seeds, &mut chosen, |choice| inside[choice]);
+        before.attract(mdp, seeds, &mut chosen, |choice| inside[choice]);
         part.choices
             .iter()
             .for_each(|&choice| inside[choice] = false);
@@ -107,7 +129,7 @@ pub(crate) fn witness(mdp: &Mdp, aim: &Aim, quotient: &Quotient) -> Option<Vec<O
         .filter(|&node| chosen[node].is_some())
         .chain([TOP])
         .collect();
-    attract(mdp, &before, seeds, &mut chosen, |choice| {
+    before.attract(mdp, seeds, &mut chosen, |choice| {
         matches!(aim, Aim::MostReward) || mdp.targets(choice).all(is_top)
     });
     let played = EndComponents::of(mdp, &before, |c| chosen[mdp.owner(c)] == Some(c));
@@ -120,18 +142,4 @@ fn stays_accepted(acceptance: &Acceptance, colours: u32) -> usize {
     (0..32)
         .filter(|other| acceptance.accepts(colours | 1 << other))
         .count()
-}
-
-/// Gives each undecided node that can reach a seed a choice that may lead closer.
-fn attract(
-    mdp: &Mdp,
-    before: &Predecessors,
-    seeds: Vec<Node>,
-    chosen: &mut [Option<Choice>],
-    allowed: impl Fn(Choice) -> bool,
-) {
-    before.search(mdp, seeds, |choice| {
-        let slot = &mut chosen[mdp.owner(choice)];
-        slot.is_none() && allowed(choice) && slot.replace(choice).is_none()
-    });
 }

@@ -1,9 +1,12 @@
 //! Interval iteration: bounds on every node's value, from below and from above.
 
-use super::deflate::Traps;
 use super::sweep::assign;
+use super::traps::Traps;
 use super::{Effort, End, IntervalMdp};
 use crate::model::{Components, Interval, Node, TOP, UNKNOWN, ZERO};
+
+/// A loop that costs so few tolerances a step would take too many sweeps to price out.
+const NEARLY_FREE: f64 = 1e3;
 
 /// The true values are a fixed point of the true model's Bellman operator, which the two robust
 /// operators enclose. So bounds stay bounds, in any order of updates and as the intervals change.
@@ -43,31 +46,47 @@ impl Values {
 
     pub(crate) fn narrow(&mut self, model: IntervalMdp, components: &Components, effort: Effort) {
         let cyclic_sweeps = effort.sweeps(components);
-        let is_probability = model.odds.rewards.is_empty();
-        let traps = (is_probability && components.has_cycles()).then(|| Traps::of(model));
         let Self { lower, upper } = self;
+        let rewards = &model.odds.rewards;
+        let is_least_total = !model.odds.maximise && upper[TOP].is_infinite();
+        let (mut upper_traps, mut lower_traps) = (Traps::default(), Traps::default());
+        if components.has_cycles() && rewards.is_empty() {
+            upper_traps = Traps::of(model, |_| true);
+        } else if components.has_cycles() && is_least_total {
+            lower_traps = Traps::of(model, |branch| {
+                rewards[branch].lower <= NEARLY_FREE * effort.tolerance
+            });
+        }
         for (nodes, cyclic) in components.iter() {
             let sweeps = if cyclic { cyclic_sweeps } else { 1 };
             effort.sweep(nodes, sweeps, |node| {
                 let value = model.best_quality(node, End::Lower, lower).max(lower[node]);
-                assign(&mut lower[node], value)
+                assign(&mut lower[node], value).max(lower_traps.release(
+                    model,
+                    node,
+                    End::Lower,
+                    lower,
+                ))
             });
             if cyclic && nodes.iter().any(|&node| upper[node].is_infinite()) {
                 prove_finite(model, nodes, sweeps, lower, upper);
             }
             effort.sweep(nodes, sweeps, |node| {
                 let value = model.best_quality(node, End::Upper, upper).min(upper[node]);
-                let moved = assign(&mut upper[node], value);
-                traps
-                    .as_ref()
-                    .map_or(moved, |traps| moved.max(traps.deflate(model, node, upper)))
+                assign(&mut upper[node], value).max(upper_traps.release(
+                    model,
+                    node,
+                    End::Upper,
+                    upper,
+                ))
             });
         }
     }
 }
 
-/// Looks for finite values that the upper operator does not raise. They bound its least fixed
-/// point, which bounds a total reward provided that no end component is free of reward.
+/// Looks for finite values that the upper operator does not raise, at the nodes that have none.
+/// They bound its least fixed point, which bounds a total reward provided that no end component is
+/// free of reward.
 fn prove_finite(
     model: IntervalMdp,
     nodes: &[Node],
@@ -75,27 +94,38 @@ fn prove_finite(
     lower: &[f64],
     upper: &mut [f64],
 ) {
-    let known: Vec<f64> = nodes.iter().map(|&node| upper[node]).collect();
-    let branches = nodes.iter().flat_map(|&node| model.mdp.node_branches(node));
+    let mut open = nodes.to_vec();
+    open.retain(|&node| upper[node].is_infinite());
+    let branches = open.iter().flat_map(|&node| model.mdp.node_branches(node));
     let scales = branches.flat_map(|b| [model.odds.rewards[b].upper, lower[model.mdp.target(b)]]);
     let slack = 0.01
         * scales
             .filter(|scale| scale.is_finite())
             .fold(f64::MIN_POSITIVE, f64::max);
-    nodes.iter().for_each(|&node| upper[node] = lower[node]);
-    let proven = (0..sweeps).any(|_| {
-        for &node in nodes {
+    let holds =
+        |node: Node, upper: &[f64]| model.best_quality(node, End::Upper, upper) <= upper[node];
+    open.iter().for_each(|&node| upper[node] = lower[node]);
+    for _ in 0..sweeps {
+        for &node in &open {
             upper[node] = model.best_quality(node, End::Upper, upper) + slack;
         }
-        nodes
-            .iter()
-            .all(|&node| model.best_quality(node, End::Upper, upper) <= upper[node])
-    });
-    for (&node, known) in nodes.iter().zip(known) {
-        upper[node] = if proven {
-            upper[node].min(known)
-        } else {
-            known
-        };
+        if open.iter().all(|&node| holds(node, upper)) {
+            return;
+        }
     }
+    // Those that keep growing are given up, with all that rest on them. A minimum may avoid them.
+    for _ in 0..sweeps {
+        let before = open.len();
+        open.retain(|&node| {
+            let holds = holds(node, upper);
+            if !holds {
+                upper[node] = f64::INFINITY;
+            }
+            holds
+        });
+        if open.len() == before {
+            return;
+        }
+    }
+    open.iter().for_each(|&node| upper[node] = f64::INFINITY);
 }

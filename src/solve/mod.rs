@@ -1,11 +1,11 @@
 //! Interval iteration on interval MDPs, and the rough point model that guides sampling.
 
 mod bellman;
-mod deflate;
 mod gain;
 mod guess;
 mod iteration;
 mod sweep;
+mod traps;
 mod visits;
 
 pub(crate) use bellman::{End, IntervalMdp, Odds};

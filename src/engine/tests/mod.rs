@@ -1,6 +1,7 @@
 //! Whole jobs, driven in memory.
 
 mod coverage;
+mod endings;
 mod faults;
 mod journal;
 mod reductions;

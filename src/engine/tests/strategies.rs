@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 
 use super::{holds, maximises, spec_for};
-use crate::engine::{JobSpec, Status, StrategyExport, StrategyRule};
+use crate::engine::{JobSpec, Status, Stop, StrategyExport, StrategyRule};
 use crate::testing::{Model, Question, exact_value, finish, misses_allowed, start};
 
 /// The model with the strategy's memory in its states, and only the actions that it allows.
@@ -171,13 +171,29 @@ fn a_given_strategy_is_checked() {
         memory: None,
         action: "#0".to_owned(),
     };
-    let spec = JobSpec {
-        strategy: Some(vec![misnamed]),
-        ..JobSpec::new("Pmax=? [F \"goal\"]")
+    for seed in [0, 2] {
+        let spec = JobSpec {
+            strategy: Some(vec![misnamed.clone()]),
+            ..spec_for(&model, Question::Eventually, seed)
+        };
+        let last = finish(&mut start(model.simulator(), spec)).pop().unwrap();
+        assert!(last.message.contains("names are like \"2\""), "{last:?}");
+    }
+}
+
+#[test]
+fn a_strategy_from_a_job_without_a_guarantee_says_so() {
+    let model = Model::with_sinks(&[&[&[(0, 0.3), (1, 0.7)], &[(0, 0.6), (1, 0.4)]]]);
+    let is_unsound = |one_look, stop| {
+        let spec = JobSpec {
+            one_look,
+            ..spec_for(&model, Question::Eventually, 0)
+        };
+        let mut run = start(model.simulator(), spec);
+        run.next_checkpoint(|| None);
+        run.job.stop(stop);
+        run.job.strategy().unwrap().unsound
     };
-    assert!(
-        finish(&mut start(model.simulator(), spec))[0]
-            .message
-            .contains("names are like \"2\"")
-    );
+    assert!(!is_unsound(false, Stop::Cancelled));
+    assert!(is_unsound(true, Stop::Cancelled) && is_unsound(false, Stop::Failed(String::new())));
 }

@@ -1,4 +1,5 @@
-//! Unsticks the upper bound where intervals that start at 0 let nature keep a run for ever.
+//! Unsticks the hopeful bound where a run could stay for ever at little or no cost: because
+//! intervals start at 0, or because a loop earns next to nothing.
 
 use rustc_hash::FxHashMap;
 
@@ -15,18 +16,17 @@ pub(super) struct Traps {
 }
 
 impl Traps {
-    pub(super) fn of(model: IntervalMdp) -> Self {
+    /// Those made of `cheap` branches.
+    pub(super) fn of(model: IntervalMdp, cheap: impl Fn(usize) -> bool) -> Self {
         let IntervalMdp { mdp, odds } = model;
         let mut sure = Mdp::new();
         for node in mdp.live_nodes() {
             for choice in mdp.choices(node) {
-                let seen = mdp
-                    .branches(choice)
-                    .filter(|&branch| odds.chances[branch].lower > 0.0);
+                let branches = mdp.branches(choice);
+                let is_only = branches.len() == 1;
+                let seen = branches.filter(|&branch| is_only || odds.chances[branch].lower > 0.0);
                 let room: f64 = seen.clone().map(|branch| odds.chances[branch].upper).sum();
-                if mdp.branches(choice).len() == 1 {
-                    sure.push_choice(mdp.targets(choice));
-                } else if room >= 1.0 {
+                if (is_only || room >= 1.0) && seen.clone().all(&cheap) {
                     sure.push_choice(seen.map(|branch| mdp.target(branch)));
                 } else {
                     sure.push_choice([UNKNOWN]);
@@ -45,28 +45,44 @@ impl Traps {
         }
     }
 
-    /// If `node` heads a trap, caps the trap at its best way out. This holds for any set of nodes
-    /// in a model that truly has no end component, since a run must leave it.
+    /// If `node` heads a trap, holds the trap's hopes to its best way out, and returns how far they
+    /// moved. This is true of any set of nodes that a run must leave: for a highest probability in
+    /// a model that truly has no end component, and for a least total of non-negative rewards.
     #[inline]
-    pub(super) fn deflate(&self, model: IntervalMdp, node: Node, upper: &mut [f64]) -> f64 {
+    pub(super) fn release(
+        &self,
+        model: IntervalMdp,
+        node: Node,
+        end: End,
+        hopes: &mut [f64],
+    ) -> f64 {
         let Some(nodes) = self.members.get(&node) else {
             return 0.0;
         };
-        let mut best = 0.0_f64;
+        let better = |one, other| model.odds.better(one, other);
+        let mut best = if model.odds.maximise {
+            0.0
+        } else {
+            f64::INFINITY
+        };
         for choice in nodes.iter().flat_map(|&node| model.mdp.choices(node)) {
             if self.internal[choice] {
                 let outside = model
                     .mdp
                     .targets(choice)
                     .filter(|t| nodes.binary_search(t).is_err());
-                best = outside.fold(best, |best, target| best.max(upper[target]));
+                best = outside.fold(best, |best, target| better(best, hopes[target]));
             } else {
-                best = best.max(model.quality(choice, End::Upper, upper));
+                best = better(best, model.quality(choice, end, hopes));
             }
         }
         nodes.iter().fold(0.0_f64, |moved, &node| {
-            let capped = upper[node].min(best);
-            moved.max(assign(&mut upper[node], capped))
+            let held = if better(hopes[node], best) == best {
+                hopes[node]
+            } else {
+                best
+            };
+            moved.max(assign(&mut hopes[node], held))
         })
     }
 }

@@ -1,0 +1,74 @@
+//! Models on which a job could keep its bounds true and yet never end.
+
+use super::{holds, spec_for};
+use crate::engine::{JobSpec, Status};
+use crate::testing::{Model, Question, Row, finish, start};
+
+const CORRIDOR: usize = 40;
+
+/// States from `first` on, each with a `side` action, and all but the last with a step onward.
+fn corridor(first: usize, cost: f64, side: impl Fn(usize) -> Row) -> Vec<Vec<Row>> {
+    let end = first + CORRIDOR;
+    let actions = |state| {
+        let onward = (state + 1 < end).then(|| vec![(state + 1, 1.0, cost)]);
+        [side(state)].into_iter().chain(onward).collect()
+    };
+    (first..end).map(actions).collect()
+}
+
+/// In grey and in black box.
+fn assert_converges(rows: Vec<Vec<Row>>, question: Question, maximise: bool, value: f64) {
+    let model = Model::from_rows(rows);
+    for seed in [0, 2] {
+        let spec = JobSpec {
+            delta: 1e-6,
+            epsilon: 0.3 * value,
+            max_episodes: Some(300_000),
+            ..spec_for(&model, question, seed + u64::from(!maximise))
+        };
+        let mut run = start(model.simulator(), spec);
+        let last = finish(&mut run).pop().unwrap();
+        assert!(
+            last.status == Status::Converged && holds(&last, value),
+            "{last:?}"
+        );
+        let certified = run.job.strategy().unwrap().certified;
+        assert!((certified - value).abs() <= 0.3 * value, "{certified}");
+    }
+}
+
+#[test]
+fn an_average_needs_no_samples_where_no_good_strategy_goes() {
+    let home = vec![vec![(2, 1.0, 1.0)], vec![(3, 1.0, 0.0)]];
+    let away = corridor(3, 0.0, |state| vec![(2, 0.5, 0.0), (state, 0.5, 0.0)]);
+    assert_converges(
+        [vec![home], away].concat(),
+        Question::AverageReward,
+        true,
+        1.0,
+    );
+}
+
+#[test]
+fn a_least_total_is_proven_finite_beside_states_that_are_not() {
+    let home = vec![vec![(0, 0.5, 0.1), (2, 0.5, 0.1)], vec![(3, 1.0, 2.0)]];
+    let away = corridor(3, 1.0, |state| vec![(2, 0.5, 1.0), (state, 0.5, 1.0)]);
+    assert_converges(
+        [vec![home], away].concat(),
+        Question::RewardUntilGoal,
+        false,
+        0.2,
+    );
+}
+
+#[test]
+fn a_greatest_total_is_explored_to_the_end_of_a_corridor() {
+    let rows = corridor(2, 1.0, |_| vec![(0, 0.5, 1.0), (2, 0.5, 1.0)]);
+    assert_converges(rows, Question::RewardUntilGoal, true, 2.0 * CORRIDOR as f64);
+}
+
+#[test]
+fn a_loop_that_costs_next_to_nothing_does_not_hold_a_least_total_down() {
+    let rows = vec![vec![vec![(2, 1.0, 1e-9)], vec![(0, 1.0, 1.0)]]];
+    assert_converges(rows, Question::RewardUntilGoal, false, 1.0);
+}
