@@ -39,8 +39,6 @@ pub(super) struct Trace {
     pub(super) ending: Ending,
     /// Whether the simulator or the job's step limit cut it off.
     pub(super) hit_limit: bool,
-    /// Whether it left what the reduced stage knows.
-    pub(super) left_reduced: bool,
 }
 
 pub(super) struct Episode {
@@ -53,6 +51,8 @@ pub(super) struct Episode {
     /// The step at which a stay in an end component ends.
     stay_until: u64,
     patience: u64,
+    /// Whether it left what the reduced stage knows.
+    left_reduced: bool,
 }
 
 /// What a stage makes of a state.
@@ -87,7 +87,6 @@ impl Episode {
             role,
             ending: Ending::Cut,
             hit_limit: false,
-            left_reduced: false,
             ..trace
         };
         let stage = stages.leading();
@@ -104,6 +103,7 @@ impl Episode {
                 last_pair: PairId::RESET,
                 action,
                 stay_until: 0,
+                left_reduced: false,
                 // One episode in 2^k is 2^k times as patient, which finds long ways at little cost.
                 patience: plan
                     .patience
@@ -141,7 +141,7 @@ impl Episode {
             || matches!(world.objective.kind, Kind::Discounted(factor) if self.steps() > 0 && self.rng.random::<f64>() > factor);
         let may_begin = !at_limit && !has_had_enough;
         loop {
-            let on_reduced = stages.reduced.is_some() && !self.trace.left_reduced;
+            let on_reduced = stages.reduced.is_some() && !self.left_reduced;
             let stage = if on_reduced {
                 &mut stages.reduced
             } else {
@@ -163,7 +163,7 @@ impl Episode {
                         action
                     }));
                 }
-                (Verdict::Sink(UNKNOWN), _) if on_reduced => self.trace.left_reduced = true,
+                (Verdict::Sink(UNKNOWN), _) if on_reduced => self.left_reduced = true,
                 (Verdict::Sink(UNKNOWN), Entry::Undecided(key)) if may_begin => {
                     let action = self
                         .rng

@@ -34,12 +34,9 @@ pub(super) struct Outcomes {
     pub(super) steps: u64,
     /// The steps of the longest episode that was decided.
     pub(super) longest: u64,
-    /// How many episodes hit a step limit, did so inside a macro-step, played an open pair, and
-    /// left the reduced stage.
+    /// How many episodes hit a step limit, and how many did so inside a macro-step.
     pub(super) hit_limit: u64,
     pub(super) cut_rolls: u64,
-    pub(super) met_open: u64,
-    pub(super) left_reduced: u64,
 }
 
 /// The new state of all that a round touched.
@@ -118,11 +115,9 @@ impl Learner {
                 outcomes.longest = outcomes.longest.max(trace.steps.len() as u64);
             }
             outcomes.hit_limit += u64::from(trace.hit_limit);
-            outcomes.left_reduced += u64::from(trace.left_reduced);
             if self.frozen {
                 continue;
             }
-            let mut met_open = false;
             for (position, &(pair, target)) in trace.steps.iter().enumerate() {
                 let die = self.pair_dice.get_or_discover(world, &mut self.dice, pair);
                 let reward = trace.rewards.get(position).copied().unwrap_or(0.0);
@@ -130,13 +125,11 @@ impl Learner {
                 world.graph.count(pair, edge, 1);
                 if let Some(die) = die {
                     self.dice.roll(die, Some(edge));
-                    met_open |= !world.graph.is_closed(pair);
                 }
                 if !std::mem::replace(&mut is_touched[pair.index()], true) {
                     touched.push(pair);
                 }
             }
-            outcomes.met_open += u64::from(met_open);
             for &(die, face) in &trace.rolls {
                 self.dice.roll(die, face.map(|face| face as usize));
                 outcomes.cut_rolls += u64::from(face.is_none());

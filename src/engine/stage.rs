@@ -223,7 +223,7 @@ impl Stage {
     }
 
     /// For each action, whether it may still be optimal. One that is not lies strictly below its
-    /// node's sure value.
+    /// node's sure value. Every node keeps one, even if its bounds have crossed.
     pub(super) fn candidates(&self) -> Vec<bool> {
         let (model, mdp) = (self.model(), &self.quotient.mdp);
         let (hopeful, sure) = self.odds.hopeful_and_sure();
@@ -233,7 +233,14 @@ impl Stage {
                 .better(hope, self.values.end(sure)[mdp.owner(action)])
                 == hope
         };
-        (0..mdp.choice_count()).map(may_be_best).collect()
+        let mut candidates: Vec<_> = (0..mdp.choice_count()).map(may_be_best).collect();
+        for node in mdp.live_nodes() {
+            let own = &mut candidates[mdp.choices(node)];
+            if !own.contains(&true) {
+                own.fill(true);
+            }
+        }
+        candidates
     }
 }
 

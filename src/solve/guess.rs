@@ -35,11 +35,20 @@ impl Guess {
     }
 
     pub(crate) fn solve(&mut self, model: IntervalMdp, components: &Components, effort: Effort) {
+        self.solve_by(model, components, effort, |guess, choice| {
+            guess.quality(model, choice)
+        });
+    }
+
+    pub(crate) fn solve_by(
+        &mut self,
+        model: IntervalMdp,
+        components: &Components,
+        effort: Effort,
+        quality: impl Fn(&Self, Choice) -> f64,
+    ) {
         effort.iterate(components, |node| {
-            let qualities = model
-                .mdp
-                .choices(node)
-                .map(|choice| self.quality(model, choice));
+            let qualities = model.mdp.choices(node).map(|choice| quality(self, choice));
             let best = qualities.reduce(|one, other| model.odds.better(one, other));
             best.map_or(0.0, |best| assign(&mut self.values[node], best))
         });

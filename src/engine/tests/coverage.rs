@@ -62,7 +62,7 @@ fn assert_covers(count: &Count, delta: f64) {
         count.misses <= misses_allowed(count.jobs, delta),
         "{count:?}"
     );
-    assert!(count.unconverged <= count.jobs / 50, "{count:?}");
+    assert_eq!(count.unconverged, 0, "{count:?}");
 }
 
 fn random(questions: &[Question]) -> impl Fn(u64) -> (Model, Question) {

@@ -72,3 +72,27 @@ fn a_loop_that_costs_next_to_nothing_does_not_hold_a_least_total_down() {
     let rows = vec![vec![vec![(2, 1.0, 1e-9)], vec![(0, 1.0, 1.0)]]];
     assert_converges(rows, Question::RewardUntilGoal, false, 1.0);
 }
+
+/// In state 3, the second action soon looks too poor to sample, and so is never confirmed.
+#[test]
+fn a_pair_left_unconfirmed_does_not_hold_a_black_box_job_up() {
+    let model = Model::with_sinks(&[
+        &[&[(4, 0.7), (1, 0.3)], &[(3, 0.9), (1, 0.1)]],
+        &[&[(5, 0.7), (1, 0.3)], &[(7, 0.9), (1, 0.1)]],
+        &[&[(6, 0.7), (1, 0.3)], &[(5, 0.9), (1, 0.1)]],
+        &[&[(0, 0.7), (1, 0.3)]],
+        &[&[(0, 0.7), (1, 0.3)], &[(0, 0.9), (1, 0.1)]],
+        &[],
+    ]);
+    for seed in (2..160).step_by(4) {
+        let spec = JobSpec {
+            max_episodes: Some(50_000),
+            ..spec_for(&model, Question::Eventually, seed)
+        };
+        let mut run = start(model.simulator(), spec);
+        finish(&mut run);
+        run.job.refine(0.03, Some(300_000)).unwrap();
+        let last = finish(&mut run).pop().unwrap();
+        assert_eq!(last.status, Status::Converged, "seed {seed}: {last:?}");
+    }
+}
