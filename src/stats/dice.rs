@@ -44,8 +44,8 @@ pub(crate) enum DiceError {
 
 struct Die {
     share: Delta,
-    /// How many estimators the share is split between.
-    menu: usize,
+    /// Between how many options of the last swap the share is split.
+    options: usize,
     horizon: u64,
     faces: Faces,
     /// No face should be less likely than this. It is checked, and never narrows an interval: if
@@ -94,7 +94,7 @@ impl Dice {
         };
         self.dice.push(Die {
             share,
-            menu: 1,
+            options: 1,
             horizon,
             faces,
             floor: floor * (1.0 - SLACK),
@@ -157,7 +157,7 @@ impl Dice {
 
     /// Prepares for another estimator, and keeps the intervals reached. One from a `menu` of so
     /// many, fixed before the first roll, may read old rolls at its part of each share; one from
-    /// elsewhere may not.
+    /// elsewhere may not. Each kind gets half, since a user can look before choosing between them.
     pub(crate) fn change_estimator(&mut self, menu: Option<usize>) {
         for index in 0..self.dice.len() {
             let tally = self.touch(DieId(index as u32));
@@ -166,7 +166,7 @@ impl Dice {
             }
             let die = &mut self.dice[index];
             die.estimated_at = 0;
-            die.menu = menu.unwrap_or(1);
+            die.options = 2 * menu.unwrap_or(1);
         }
     }
 
@@ -217,7 +217,7 @@ impl Dice {
                 let query = Query {
                     successes: count - skipped_successes,
                     trials: counts.trials - skipped_trials,
-                    delta: die.share.part(part / (parts * die.menu) as f64),
+                    delta: die.share.part(part / (parts * die.options) as f64),
                     horizon: die.horizon,
                 };
                 coins.push((id, face, queries.len(), counts.cut > 0));
@@ -267,5 +267,46 @@ impl Dice {
                 blames_p_min: fits(0.0),
             })
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::sync::Mutex;
+
+    use super::*;
+
+    #[derive(Default)]
+    struct Recorder(Mutex<Vec<Query>>);
+
+    impl Estimator for Recorder {
+        fn id(&self) -> String {
+            "recorder".to_owned()
+        }
+
+        fn validity(&self) -> Validity {
+            Validity::AllTimes
+        }
+
+        fn intervals(&self, queries: &[Query]) -> Result<Vec<Interval>, EstimatorError> {
+            self.0.lock().unwrap().extend(queries);
+            Ok(vec![Interval::UNIT; queries.len()])
+        }
+    }
+
+    #[test]
+    fn all_options_of_a_swap_together_spend_what_it_costs() {
+        let after_swap = |menu| {
+            let (mut dice, recorder) = (Dice::new(true, false), Recorder::default());
+            let die = dice.add(Delta::new(0.1).unwrap(), Faces::Known(2), 100, 0.0);
+            (0..10).for_each(|roll| dice.roll(die, Some(roll % 2)));
+            dice.change_estimator(menu);
+            dice.roll(die, Some(0));
+            dice.estimate(&recorder).unwrap();
+            (recorder.0.into_inner().unwrap()[0], dice.total_share())
+        };
+        let ((on_menu, cost), (other, _)) = (after_swap(Some(3)), after_swap(None));
+        assert_eq!((on_menu.trials, other.trials), (11, 1));
+        assert!((3.0 * on_menu.delta.get() + other.delta.get() - cost).abs() < 1e-12);
     }
 }
