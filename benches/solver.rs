@@ -45,13 +45,20 @@ fn main() {
     );
     let holds = |flags: &[usize], state: usize| flags[state / 64] >> (state % 64) & 1 == 1;
     let states = 0..choices.len() - 1;
-    let absorbs = |state: usize| {
-        (branches[choices[state]]..branches[choices[state + 1]]).all(|b| targets[b] == state)
+    // The solver expects the states of value 0 to be settled, as they are in a job.
+    let can_stay = |state: usize| {
+        let mut loops = (choices[state]..choices[state + 1])
+            .map(|choice| (branches[choice]..branches[choice + 1]).all(|b| targets[b] == state));
+        if direction == "max" {
+            loops.all(|stays| stays)
+        } else {
+            loops.any(|stays| stays)
+        }
     };
     let node = |state| {
         if holds(&goal, state) {
             TOP
-        } else if absorbs(state) {
+        } else if can_stay(state) {
             ZERO
         } else {
             START + 1 + state

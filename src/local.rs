@@ -44,6 +44,8 @@ pub(crate) struct LocalRun<S: Simulator> {
     pub(crate) job: Job,
     simulator: S,
     states: FxHashMap<S::State, StateRef>,
+    /// By state, the one that last followed it. In a large model this spares `states` its cache misses.
+    followers: Vec<Option<(S::State, StateRef)>>,
     state_epoch: u64,
     rewards: Vec<f64>,
 }
@@ -56,6 +58,7 @@ impl<S: Simulator> LocalRun<S> {
             job,
             simulator,
             states: FxHashMap::default(),
+            followers: Vec::new(),
             rewards,
         }
     }
@@ -83,6 +86,7 @@ impl<S: Simulator> LocalRun<S> {
             != self.job.state_epoch()
         {
             self.states.clear();
+            self.followers.clear();
         }
         for state in self.job.next_expansions(64) {
             let actions = self.expand(state)?;
@@ -94,7 +98,7 @@ impl<S: Simulator> LocalRun<S> {
         let failed = |error| JobError::simulator_failed(&error, Some(seed));
         let state = self.simulator.reset(seed).map_err(failed)?;
         let mut seen = Observation {
-            state: self.intern(state)?,
+            state: self.intern(&state)?,
             reward: 0.0,
             truncated: false,
         };
@@ -108,7 +112,7 @@ impl<S: Simulator> LocalRun<S> {
                 .reward_index()
                 .map_or(0.0, |index| self.rewards[index]);
             seen = Observation {
-                state: self.intern(step.state)?,
+                state: self.follow(seen.state, step.state)?,
                 reward,
                 truncated: step.truncated,
             };
@@ -140,7 +144,7 @@ impl<S: Simulator> LocalRun<S> {
                 .job
                 .reward_index()
                 .map_or(0.0, |index| rewards.get(index).copied().unwrap_or(f64::NAN));
-            Ok((self.intern(state)?, reward))
+            Ok((self.intern(&state)?, reward))
         };
         actions
             .into_iter()
@@ -149,12 +153,27 @@ impl<S: Simulator> LocalRun<S> {
     }
 
     #[inline]
-    fn intern(&mut self, state: S::State) -> Result<StateRef, JobError> {
-        if let Some(&known) = self.states.get(&state) {
+    fn follow(&mut self, before: StateRef, state: S::State) -> Result<StateRef, JobError> {
+        if self.followers.len() <= before.index() {
+            self.followers.resize(before.index() + 1, None);
+        }
+        if let Some((follower, known)) = &self.followers[before.index()]
+            && *follower == state
+        {
+            return Ok(*known);
+        }
+        let known = self.intern(&state)?;
+        self.followers[before.index()] = Some((state, known));
+        Ok(known)
+    }
+
+    #[inline]
+    fn intern(&mut self, state: &S::State) -> Result<StateRef, JobError> {
+        if let Some(&known) = self.states.get(state) {
             return Ok(known);
         }
-        let known = self.job.describe(&self.simulator.describe(&state))?;
-        self.states.insert(state, known);
+        let known = self.job.describe(&self.simulator.describe(state))?;
+        self.states.insert(state.clone(), known);
         Ok(known)
     }
 }
