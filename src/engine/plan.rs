@@ -11,6 +11,9 @@ use crate::solve::Effort;
 
 /// A round adds this part to the episodes, so a job solves less often as its counts grow.
 const GROWTH: f64 = 0.04;
+/// Far from its end, a job takes rounds up to so many times as large. Each round waits for its
+/// longest episode, which leaves workers idle.
+const MOST_HASTE: f64 = 4.0;
 const MOST_EPISODES: f64 = 65_536.0;
 /// Steps wait in memory until their round is committed.
 const MOST_STEPS: f64 = 4e6;
@@ -168,7 +171,14 @@ impl Learner {
             .filter(|_| world.is_black())
             .map_or(0, |stage| stage.product.keys.len());
         let worthwhile = (rebuilt as f64 / mean_length).min(0.25 * episodes);
-        let grown = (GROWTH * episodes)
+        let distance = self.bounds.width() / self.plan.width;
+        // In black box, one confirmation can close the whole gap.
+        let haste = if world.is_black() || distance.is_nan() {
+            1.0
+        } else {
+            (0.5 * distance).clamp(1.0, MOST_HASTE)
+        };
+        let grown = (haste * GROWTH * episodes)
             .max(worthwhile)
             .min(MOST_EPISODES)
             .min(MOST_STEPS / mean_length);
