@@ -8,6 +8,7 @@ import sys
 import tempfile
 import time
 import urllib.request
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 import gymnasium
@@ -17,6 +18,20 @@ from .umb import Model
 
 SETTLE = 3
 CROWD_SECONDS = 300
+# What is compared runs in turns, since a machine's speed drifts.
+TURNS = range(3)
+
+
+def medians(turns: Iterable[Sequence[float]]) -> list[float]:
+    return [statistics.median(column) for column in zip(*turns, strict=True)]
+
+
+def costs(bench: Bench, path: Path) -> list[float]:
+    """States, seconds before the first episode, nanoseconds a step, and bytes a state."""
+    flags = [*bench.question("wlan_dl", 0.001), "--seed", 0, "--max-episodes"]
+    prepared, run = (bench.run("check", path, *flags, episodes) for episodes in (0, 1_000_000))
+    states, per_step = run.last["states"], (run.seconds - prepared.seconds) / run.last["steps"]
+    return [states, prepared.seconds, 1e9 * per_step, 2**20 * run.megabytes / states]
 
 
 def scale(bench: Bench) -> None:
@@ -25,24 +40,13 @@ def scale(bench: Bench) -> None:
     print(f"\nwlan_dl from start to end: {whole.seconds:.1f} s, {whole.megabytes:.0f} MB")
     with tempfile.TemporaryDirectory() as folder:
         larger = Model.read(wlan).repeated(10).write(Path(folder) / "larger.umb")
+        paths = {"wlan_dl": wlan, "ten copies": larger}
+        turns = [{name: costs(bench, path) for name, path in paths.items()} for _ in TURNS]
         rows = []
-        for name, path in (("wlan_dl", wlan), ("ten copies", larger)):
-            flags = [*bench.question("wlan_dl", 0.001), "--seed", 0, "--max-episodes"]
-            prepared, run = (
-                bench.run("check", path, *flags, episodes) for episodes in (0, 1_000_000)
-            )
-            states, per_step = (
-                run.last["states"],
-                (run.seconds - prepared.seconds) / run.last["steps"],
-            )
+        for name in paths:
+            states, seconds, per_step, per_state = medians(turn[name] for turn in turns)
             rows.append(
-                [
-                    name,
-                    f"{states:,}",
-                    f"{prepared.seconds:.2f}",
-                    f"{1e9 * per_step:.0f}",
-                    f"{2**20 * run.megabytes / states:.0f}",
-                ]
+                [name, f"{states:,.0f}", f"{seconds:.2f}", f"{per_step:.0f}", f"{per_state:.0f}"]
             )
         table(["model", "states", "read and reduce, s", "ns a step", "bytes a state"], rows)
         chains = {n: Model.chain(n).write(Path(folder) / f"{n}.umb") for n in (100_000, 1_000_000)}
@@ -56,36 +60,25 @@ def scale(bench: Bench) -> None:
         )
 
 
+def rates(bench: Bench, name: str) -> list[float]:
+    """Steps a second in `check` and over gRPC, and the share of that time spent storing."""
+    path = bench.instances[name]["path"]
+    flags = [*bench.question(name, 0.001), "--max-episodes", 600_000]
+    local = bench.run("check", path, *flags, "--seed", 0)
+    steps = local.last["steps"]
+    with bench.daemon() as (url, _), background(bench.command("worker", path, "--connect", url)):
+        time.sleep(1)
+        remote = bench.rate(url, name, *flags)
+        return [steps / local.seconds, remote, metric(url, "store_seconds_sum") * remote / steps]
+
+
 def grpc(bench: Bench) -> None:
     rows = []
     for name in ("consensus", "wlan"):
-        path = bench.instances[name]["path"]
-        flags = [*bench.question(name, 0.001), "--max-episodes", 600_000]
-        local = bench.run("check", path, *flags, "--seed", 0)
-        rates, busy = [local.last["steps"] / local.seconds], []
-        for parent in (None, "/dev/shm"):
-            with (
-                bench.daemon(parent) as (url, _),
-                background(bench.command("worker", path, "--connect", url)),
-            ):
-                time.sleep(1)
-                rates.append(statistics.median(bench.rate(url, name, *flags) for _ in range(3)))
-                busy.append(metric(url, "store_seconds_sum") * rates[-1] / local.last["steps"] / 3)
-        millions = [f"{rate / 1e6:.1f}" for rate in rates]
-        rows.append(
-            [name, *millions[:2], f"{rates[1] / rates[0]:.2f}", millions[2], f"{busy[0]:.1%}"]
-        )
-    table(
-        [
-            "million steps a second",
-            "check",
-            "gRPC",
-            "ratio",
-            "gRPC, store in memory",
-            "time storing",
-        ],
-        rows,
-    )
+        local, remote, storing = medians(rates(bench, name) for _ in TURNS)
+        millions = [f"{rate / 1e6:.1f}" for rate in (local, remote)]
+        rows.append([name, *millions, f"{remote / local:.2f}", f"{storing:.1%}"])
+    table(["million steps a second", "check", "gRPC", "ratio", "time storing"], rows)
 
 
 def metric(url: str, name: str) -> float:
@@ -95,36 +88,34 @@ def metric(url: str, name: str) -> float:
         return float(re.findall(rf"^oddsmith_{name} (\S+)", page.read().decode(), re.MULTILINE)[0])
 
 
-def python_worker(bench: Bench) -> None:
+def bare_rate() -> float:
     env = gymnasium.make("FrozenLake-v1", max_episode_steps=-1)
-    actions = random.Random(0).choices(range(4), k=500_000)
+    actions = random.Random(0).choices(range(4), k=1_000_000)
     env.reset(seed=0)
     began = time.perf_counter()
     for action in actions:
         if env.step(action)[2]:
             env.reset()
-    bare = len(actions) / (time.perf_counter() - began)
+    return len(actions) / (time.perf_counter() - began)
+
+
+def python_worker(bench: Bench) -> None:
     lake = [sys.executable, str(ROOT / "examples/frozen_lake.py")]
+    question = ["-p", 'Pmax=? [F "goal"]', "--epsilon", 0.02]
     rows = []
     with bench.daemon() as (url, _), background(lake, ODDSMITH_CONNECT=url):
         time.sleep(SETTLE)
         for lookahead in (8, 4096):
-            rate = bench.rate(
-                url,
-                "FrozenLake-v1",
-                "-p",
-                'Pmax=? [F "goal"]',
-                "--epsilon",
-                0.02,
-                "--lookahead",
-                lookahead,
+            flags = [*question, "--lookahead", lookahead]
+            bare, rate = medians(
+                (bare_rate(), bench.rate(url, "FrozenLake-v1", *flags)) for _ in TURNS
             )
             rows.append([lookahead, f"{bare:,.0f}", f"{rate:,.0f}", f"{rate / bare:.2f}"])
     table(["lookahead", "bare env.step loop", "worker", "ratio"], rows)
 
 
 def fleet(bench: Bench) -> None:
-    rates = {}
+    speeds = {}
     for count in (1, 64):
         with (
             bench.daemon() as (url, _),
@@ -141,10 +132,10 @@ def fleet(bench: Bench) -> None:
                 "--max-episodes",
                 2560 * count,
             ]
-            rates[count] = bench.rate(url, "sleepy", "-p", 'Pmax=? [F "rich"]', *flags)
+            speeds[count] = bench.rate(url, "sleepy", "-p", 'Pmax=? [F "rich"]', *flags)
     table(
         ["workers", "steps a second", "ratio"],
-        ([n, f"{rate:,.0f}", f"{rate / rates[1]:.1f}"] for n, rate in rates.items()),
+        ([n, f"{rate:,.0f}", f"{rate / speeds[1]:.1f}"] for n, rate in speeds.items()),
     )
 
 
