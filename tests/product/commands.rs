@@ -13,11 +13,17 @@ fn the_example_converges_around_its_known_answer() {
         .iter()
         .map(|update| update["upper"].as_f64().unwrap() - update["lower"].as_f64().unwrap())
         .collect();
-    assert!(
-        widths.len() > 100
-            && widths.is_sorted_by(|wide, narrow| wide >= narrow)
-            && widths[widths.len() - 1] <= 0.01
-    );
+    assert!(widths.is_sorted_by(|wide, narrow| wide >= narrow) && widths[widths.len() - 1] <= 0.01);
+    let mut before = (0.0, 1.0);
+    for (update, &width) in ran.lines().iter().zip(&widths) {
+        let episodes = update["episodes"].as_f64().unwrap();
+        let growth: f64 = if before.1 > 0.02 { 0.16 } else { 0.04 };
+        assert!(
+            episodes - before.0 <= (growth * before.0).max(8.0),
+            "an update came late: {update}"
+        );
+        before = (episodes, width);
+    }
     let sentence = run("check --example gambler --epsilon 0.1").ok().out;
     assert!(
         sentence.starts_with("Pmax=? [F \"rich\"] is between 0.")
