@@ -76,8 +76,11 @@ impl Learner {
                 gap > 2.5 * width && world.spec.uses(Improvement::Pruning) && !self.has_residual;
             return Ok(may_prune.then(|| pruned(leading, rewrites)).flatten());
         }
+        if gap <= 1.5 * width {
+            return Ok(None);
+        }
         let kept = kept_actions(world, leading);
-        if gap <= 1.5 * width || gap_from_unknown(leading, &kept, self.effort(0)) > width / 4.0 {
+        if gap_from_unknown(leading, &kept, self.effort(0)) > width / 4.0 {
             return Ok(None);
         }
         confirmed_part(world, leading, &kept, rewrites)
