@@ -61,24 +61,32 @@ def scale(bench: Bench) -> None:
 
 
 def rates(bench: Bench, name: str) -> list[float]:
-    """Steps a second in `check` and over gRPC, and the share of that time spent storing."""
+    """Steps a second in `check`; then, for a store on disk and one in memory, steps a second over
+    gRPC and the share of that time spent storing."""
     path = bench.instances[name]["path"]
     flags = [*bench.question(name, 0.001), "--max-episodes", 600_000]
     local = bench.run("check", path, *flags, "--seed", 0)
     steps = local.last["steps"]
-    with bench.daemon() as (url, _), background(bench.command("worker", path, "--connect", url)):
-        time.sleep(1)
-        remote = bench.rate(url, name, *flags)
-        return [steps / local.seconds, remote, metric(url, "store_seconds_sum") * remote / steps]
+    found = [steps / local.seconds]
+    for parent in (None, "/dev/shm"):
+        with (
+            bench.daemon(parent) as (url, _),
+            background(bench.command("worker", path, "--connect", url)),
+        ):
+            time.sleep(1)
+            rate = bench.rate(url, name, *flags)
+            found += [rate, metric(url, "store_seconds_sum") * rate / steps]
+    return found
 
 
 def grpc(bench: Bench) -> None:
     rows = []
     for name in ("consensus", "wlan"):
-        local, remote, storing = medians(rates(bench, name) for _ in TURNS)
-        millions = [f"{rate / 1e6:.1f}" for rate in (local, remote)]
+        local, remote, storing, in_memory, _ = medians(rates(bench, name) for _ in TURNS)
+        millions = [f"{rate / 1e6:.1f}" for rate in (local, remote, in_memory)]
         rows.append([name, *millions, f"{remote / local:.2f}", f"{storing:.1%}"])
-    table(["million steps a second", "check", "gRPC", "ratio", "time storing"], rows)
+    header = ["check", "gRPC", "gRPC, store in memory", "gRPC over check", "time storing"]
+    table(["million steps a second", *header], rows)
 
 
 def metric(url: str, name: str) -> float:

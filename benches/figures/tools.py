@@ -122,9 +122,9 @@ class Bench:
         return Mean(episodes, False, max(run.seconds for run in runs), holds.count(False))
 
     @contextlib.contextmanager
-    def daemon(self) -> Iterator[tuple[str, int]]:
-        """A daemon's URL and process id, with its store on disk in a new folder."""
-        with tempfile.TemporaryDirectory(dir=ROOT / "target") as folder:
+    def daemon(self, parent: str | None = None) -> Iterator[tuple[str, int]]:
+        """A daemon's URL and process id, with its store in a new folder under `parent`."""
+        with tempfile.TemporaryDirectory(dir=parent or ROOT / "target") as folder:
             command = self.command("serve", "--listen", "127.0.0.1:0", "--data-dir", folder)
             with background(command) as process:
                 assert process.stdout
