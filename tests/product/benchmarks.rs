@@ -60,7 +60,11 @@ fn every_instance_converges_here_and_through_two_workers() {
     let daemon = Daemon::start("");
     let mut runs = Vec::new();
     for (seed, instance) in instances().iter().enumerate() {
-        let flags = format!("{} --seed {seed}", question(instance));
+        let mut flags = format!("{} --seed {seed}", question(instance));
+        // Its episodes are so long that small rounds would take minutes of round trips.
+        if instance["name"] == "haddad_monmege" {
+            flags += " --lookahead 256";
+        }
         let local = run(&format!("check {} {flags} --json", file(instance))).ok();
         let _workers = [(); 2].map(|()| daemon.spawn(&format!("worker {}", file(instance))));
         let id = daemon
