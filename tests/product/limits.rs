@@ -143,7 +143,7 @@ async fn one_too_many_is_refused() {
 #[tokio::test(flavor = "multi_thread")]
 async fn a_watcher_that_does_not_read_holds_nothing_up_and_skips_ahead() {
     let daemon = capped("");
-    let id = daemon.submit("--epsilon 1e-9 --lookahead 1");
+    let id = daemon.submit("--epsilon 1e-9 --delta 1e-6");
     let narrow = tonic::transport::Endpoint::from_shared(daemon.url.clone())
         .unwrap()
         .initial_stream_window_size(1);
@@ -157,7 +157,18 @@ async fn a_watcher_that_does_not_read_holds_nothing_up_and_skips_ahead() {
         .unwrap()
         .into_inner();
     let _worker = daemon.gambler("");
-    eventually(|| daemon.job(&id)["latest"]["sequence"].as_u64() > Some(330));
+    eventually(|| daemon.episodes(&id) > 0);
+    // Each swap is an update. Rounds grow, so as many rounds would take millions of episodes.
+    let mut client = JobServiceClient::new(channel(&daemon).await);
+    for estimator in ["hoeffding", "sequence"].iter().cycle().take(330) {
+        let request = SwapEstimatorRequest {
+            job_id: id.clone(),
+            estimator: estimator.to_string(),
+        };
+        client.swap_estimator(request).await.unwrap();
+    }
+    let before = daemon.episodes(&id);
+    eventually(|| daemon.episodes(&id) > before);
     daemon.run(&format!("cancel {id}")).ok();
     let mut seen = Vec::new();
     while let Some(news) = stream.message().await.unwrap() {
