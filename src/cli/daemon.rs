@@ -3,7 +3,9 @@
 use std::io::IsTerminal;
 use std::process::ExitCode;
 
-use tracing_subscriber::EnvFilter;
+use tracing::Level;
+use tracing_subscriber::filter::Targets;
+use tracing_subscriber::prelude::*;
 
 use super::source::{Source, Use};
 use super::{Outcome, block_on};
@@ -38,16 +40,23 @@ pub(super) struct Worker {
 }
 
 fn log_to_stderr(format: Option<LogFormat>) {
-    let filter = EnvFilter::try_from_env("ODDSMITH_LOG")
-        .unwrap_or_else(|_| EnvFilter::new("oddsmith=info,warn"));
-    let logs = tracing_subscriber::fmt()
-        .with_env_filter(filter)
+    let asked = std::env::var("ODDSMITH_LOG").ok();
+    let filter = asked.and_then(|text| text.parse().ok()).unwrap_or_else(|| {
+        Targets::new()
+            .with_default(Level::WARN)
+            .with_target("oddsmith", Level::INFO)
+    });
+    let logs = tracing_subscriber::fmt::layer()
         .with_target(false)
         .with_writer(std::io::stderr);
-    match format {
-        Some(LogFormat::Json) => logs.json().init(),
-        _ => logs.with_ansi(std::io::stderr().is_terminal()).init(),
-    }
+    let logs = match format {
+        Some(LogFormat::Json) => logs.json().boxed(),
+        _ => logs.with_ansi(std::io::stderr().is_terminal()).boxed(),
+    };
+    tracing_subscriber::registry()
+        .with(logs)
+        .with(filter)
+        .init();
 }
 
 impl Serve {
