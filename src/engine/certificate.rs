@@ -27,7 +27,7 @@ pub(super) struct Evidence<'a> {
 pub(super) struct Outlook<'a> {
     /// The value computed, as far as the episodes tell.
     pub(super) estimate: f64,
-    /// The width at which the job will stop, and the part of it below the value.
+    /// The width to aim at, and the part of it below the value.
     pub(super) width: f64,
     pub(super) width_below: f64,
     /// How often an episode will play each action of the leading stage.

@@ -18,6 +18,9 @@ const MOST_EPISODES: f64 = 65_536.0;
 /// Steps wait in memory until their round is committed.
 const MOST_STEPS: f64 = 4e6;
 const LEAST_PATIENCE: u64 = 256;
+/// Bets aim at a width at most so many times narrower than today's. Those for a farther one are so
+/// small that the residual certificate stops exploring, and the hopeful bound sticks.
+const FARTHEST_AIM: f64 = 128.0;
 
 #[derive(Clone, Debug, Default)]
 pub(super) struct Plan {
@@ -65,10 +68,11 @@ impl Learner {
                 .for_each(|(flow, other)| *flow += exploit_share * (other - *flow));
         }
         let width = self.plan.width;
+        let aim = width.max(self.bounds.width() / FARTHEST_AIM);
         let outlook = Outlook {
             estimate: self.estimate(),
-            width,
-            width_below: below * width,
+            width: aim,
+            width_below: below * aim,
             flow: &flow,
         };
         let evidence = Evidence {

@@ -2,6 +2,7 @@
 
 use super::{holds, spec_for};
 use crate::engine::{JobSpec, Status};
+use crate::sim::Gambler;
 use crate::testing::{Model, Question, Row, finish, start};
 
 const CORRIDOR: usize = 40;
@@ -94,5 +95,25 @@ fn a_pair_left_unconfirmed_does_not_hold_a_black_box_job_up() {
         run.job.refine(0.03, Some(300_000)).unwrap();
         let last = finish(&mut run).pop().unwrap();
         assert_eq!(last.status, Status::Converged, "seed {seed}: {last:?}");
+    }
+}
+
+/// People ask for a width out of reach, and stop the job when they have seen enough.
+#[test]
+fn a_width_out_of_reach_does_not_stop_the_bounds_narrowing() {
+    let width_reached = |epsilon, seed| {
+        let spec = JobSpec {
+            epsilon,
+            seed,
+            lookahead: 1,
+            max_episodes: Some(30_000),
+            ..JobSpec::new(Gambler::PROPERTY)
+        };
+        let last = finish(&mut start(Gambler::default(), spec)).pop().unwrap();
+        last.upper - last.lower
+    };
+    for seed in 0..10 {
+        let (far, near) = (width_reached(1e-9, seed), width_reached(0.01, seed));
+        assert!(far < 3.0 * near, "seed {seed}: {far} against {near}");
     }
 }
