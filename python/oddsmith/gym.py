@@ -56,6 +56,8 @@ class GymSimulator:
         self._all_actions = range(int(space.start), int(space.start + space.n))
         self._core: Any = env.unwrapped
         self._table: Any = _table(env) if state is None else None
+        self._may_have_twins = self._table is not None and _may_have_twins(self._table)
+        self._step = _unchecked(env).step
         self._current: Any = None
         self._mask: Any = None
         if self._table is not None and hasattr(self._core, "initial_state_distrib"):
@@ -69,14 +71,15 @@ class GymSimulator:
         return self._current
 
     def step(self, action: int) -> Step[Any]:
-        observation, reward, terminated, truncated, info = self._env.step(action)
+        observation, reward, terminated, truncated, info = self._step(action)
         before, self._mask = self._current, info.get("action_mask")
-        self._current = observation if self._state is None else self._state(observation)
-        state = self._mark(before, action, self._current, reward, terminated)
+        state = self._current = observation if self._state is None else self._state(observation)
+        if terminated or self._may_have_twins:
+            state = self._mark(before, action, state, reward, terminated)
         return Step(state, (reward,), truncated and not terminated)
 
     def _mark(self, before: Any, action: int, after: Any, reward: float, ended: bool) -> Any:
-        if self._table is not None:
+        if self._may_have_twins:
             for chance, target, usual, _ in self._table[before][action]:
                 if usual > reward and target == after and chance > 0:
                     return Marked(after, bool(ended), float(reward))
@@ -122,6 +125,43 @@ def _table(env: Any) -> Any:
     return table if isinstance(table, Mapping) else None
 
 
+def _sharing_tables(make: Callable[[], Any]) -> Callable[[], Any]:
+    """Lets instances with equal tables use one, since hundreds of copies crowd the cache."""
+    first = None
+
+    def made() -> Any:
+        nonlocal first
+        env = make()
+        table = _table(env)
+        # Gymnasium's own environments are known never to write to theirs.
+        if table is not None and type(env.unwrapped).__module__.startswith("gymnasium.envs."):
+            first = first or table
+            if table == first:
+                env.unwrapped.P = first
+        return env
+
+    return made
+
+
+def _may_have_twins(table: Any) -> bool:
+    """Whether some action may lead to one observation with two different rewards."""
+    # Any other mapping may compute its rows, and have no end.
+    if type(table) is not dict or any(type(rows) is not dict for rows in table.values()):
+        return True
+    return any(
+        len({(target, reward) for _, target, reward, _ in row}) > len({way[1] for way in row})
+        for rows in table.values()
+        for row in rows.values()
+    )
+
+
+def _unchecked(env: Any) -> Any:
+    """Without the outer wrappers that only check how it is called, at a price on every step."""
+    while type(env) in (wrappers.OrderEnforcing, wrappers.PassiveEnvChecker):
+        env = env.env
+    return env
+
+
 def serve(
     env: str | Callable[[], gymnasium.Env[Any, Any]],
     labels: Labels,
@@ -142,8 +182,9 @@ def serve(
     )
     parts = [make, state, policy, *labels.values()]
     options.setdefault("fingerprint", worker.fingerprint_of(parts))
+    make_sharing = _sharing_tables(make)
     worker.serve(
-        lambda: GymSimulator(make(), labels, state),
+        lambda: GymSimulator(make_sharing(), labels, state),
         name or worker.default_name(env),
         policy=policy and (lambda current: policy(_plain(current))),
         **options,

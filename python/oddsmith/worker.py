@@ -30,7 +30,7 @@ def serve(
     factory: Callable[[], Simulator],
     name: str | None = None,
     *,
-    slots: int = 512,
+    slots: int = 1024,
     policy: Policy | None = None,
     fingerprint: str | None = None,
     connection: Connection | None = None,

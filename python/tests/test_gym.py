@@ -1,8 +1,10 @@
+import random
+
 import gymnasium
 import pytest
 from conftest import ROOT, check, encloses, python, run
 from oddsmith import Strategy
-from oddsmith.gym import GymSimulator
+from oddsmith.gym import GymSimulator, _sharing_tables
 
 LAKE = ROOT / "examples/frozen_lake.py"
 BLACK = ["--knowledge", "black", "--p-min", "1/3"]
@@ -98,3 +100,30 @@ def test_action_masks_are_honoured(state):
     mask = gymnasium.make(name).reset(seed=3)[1]["action_mask"]
     assert simulator.actions(simulator.reset(3)) == mask.nonzero()[0].tolist() != list(range(6))
     assert hasattr(simulator, "successors") == (state is None)
+
+
+def test_only_equal_tables_are_shared():
+    slippery = iter([True, True, False])
+    make = _sharing_tables(lambda: gymnasium.make("FrozenLake-v1", is_slippery=next(slippery)))
+    first, same, other = (make().unwrapped.P for _ in range(3))
+    assert same is first
+    assert other == gymnasium.make("FrozenLake-v1", is_slippery=False).unwrapped.P != first
+
+
+@pytest.mark.parametrize("name", ["FrozenLake-v1", "CliffWalkingSlippery-v1"])
+def test_a_step_is_the_environments_own_and_its_reward_follows_from_the_state(name):
+    simulator, env = GymSimulator(gymnasium.make(name), {}), gymnasium.make(name)
+    rewards = {}
+    for seed in range(50):
+        state = simulator.reset(seed)
+        assert state == env.reset(seed=seed)[0]
+        for action in random.Random(seed).choices(range(4), k=20):
+            step = simulator.step(action)
+            observation, reward, terminated, _, _ = env.step(action)
+            assert step in simulator.successors(state, action)
+            assert getattr(step.state, "plain", step.state) == observation
+            assert rewards.setdefault((state, action, step.state), reward) == reward
+            assert bool(simulator.actions(step.state)) != terminated
+            if terminated:
+                break
+            state = step.state
