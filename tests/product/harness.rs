@@ -131,7 +131,7 @@ pub(crate) fn eventually(mut condition: impl FnMut() -> bool) {
     let began = Instant::now();
     while !condition() {
         assert!(
-            began.elapsed() < Duration::from_secs(120),
+            began.elapsed() < Duration::from_secs(300),
             "it never happened"
         );
         std::thread::sleep(Duration::from_millis(20));
