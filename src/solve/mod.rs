@@ -6,6 +6,7 @@ mod guess;
 mod iteration;
 mod sweep;
 mod threads;
+mod tolls;
 mod traps;
 mod visits;
 
@@ -15,4 +16,5 @@ pub(crate) use guess::Guess;
 pub(crate) use iteration::Values;
 pub(crate) use sweep::{Effort, assign};
 pub(crate) use threads::both;
+pub(crate) use tolls::Tolls;
 pub(crate) use visits::{Beyond, Visits};

@@ -1,13 +1,17 @@
 //! Upper bounds on how often any strategy plays some choices, in expectation. A play after t steps
 //! counts as the discount to the power t.
 
-use super::{Effort, End, IntervalMdp};
+use super::{Effort, End, IntervalMdp, Tolls};
 use crate::model::{Choice, Components, Node, START, UNKNOWN};
 
 /// A bound this close to its limit is good enough. Every iterate is a bound.
 const CLOSE_ENOUGH: f64 = 1e-4;
 /// Below this chance of never coming back, rounding would decide the bound.
 const LEAST_ESCAPE: f64 = 1e-6;
+/// A higher rate rules out cheaper loops, and adds itself to the chance of a first play. It is this
+/// part of the bound so far, which counts as no more than the second.
+const RATE: f64 = 0.25;
+const MOST_RATED: f64 = 5.0;
 const ROUNDED_UP: f64 = 1.0 + 1e-8;
 
 /// What a run may do after it steps to [`UNKNOWN`].
@@ -20,6 +24,9 @@ pub(crate) enum Beyond {
     /// The same, but no run is longer than this.
     ReturnsWithin(f64),
 }
+
+/// Tolls, and the rate at which they are taken off a chance.
+type Charge<'a> = Option<(&'a Tolls, f64)>;
 
 /// For strategies that play only `allowed` choices.
 pub(crate) struct Visits<'a> {
@@ -64,7 +71,7 @@ impl<'a> Visits<'a> {
         }
         visits.spread_reach();
         if beyond != Beyond::Ends {
-            visits.astray = visits.chances_of(&[UNKNOWN]);
+            visits.astray = visits.chances_of(&[UNKNOWN], None);
         }
         visits
     }
@@ -81,6 +88,19 @@ impl<'a> Visits<'a> {
             .model
             .extreme_mean(mdp.branches(choice), End::Upper, worth);
         self.model.discount_at(mdp.owner(choice)) * mean
+    }
+
+    fn onward_after(&self, charge: Charge, choice: Choice, values: &[f64]) -> f64 {
+        let Some((tolls, rate)) = charge else {
+            return self.onward(choice, values);
+        };
+        let (mdp, discount) = (
+            self.model.mdp,
+            self.model.discount_at(self.model.mdp.owner(choice)),
+        );
+        let worth = |branch| discount * values[mdp.target(branch)] - rate * tolls.0[branch];
+        self.model
+            .extreme_mean(mdp.branches(choice), End::Upper, worth)
     }
 
     /// One pass forwards. Where two choices of a node lead to the same place in the end, it counts
@@ -119,9 +139,9 @@ impl<'a> Visits<'a> {
         }
     }
 
-    /// For each node, the chance of getting to one of the sorted `goals` or astray. Iterating from
-    /// above keeps every iterate a bound.
-    fn chances_of(&mut self, goals: &[Node]) -> Vec<f64> {
+    /// For each node, the chance of getting to one of the sorted `goals` or astray, less the `charge`
+    /// on the way. Iterating from above keeps every iterate a bound.
+    fn chances_of(&mut self, goals: &[Node], charge: Charge) -> Vec<f64> {
         let mdp = self.model.mdp;
         let mut chances = self.astray.clone();
         let mut leads_there = vec![false; chances.len()];
@@ -145,8 +165,10 @@ impl<'a> Visits<'a> {
                     .iter()
                     .filter(|node| goals.binary_search(node).is_err())
                 {
-                    let onward = self.playable(node).map(|c| self.onward(c, &chances));
-                    let best = onward.fold(0.0, f64::max);
+                    let onward = self
+                        .playable(node)
+                        .map(|c| self.onward_after(charge, c, &chances));
+                    let best = onward.fold(0.0, f64::max).min(chances[node]);
                     is_close &= best >= chances[node] * (1.0 - CLOSE_ENOUGH);
                     chances[node] = best;
                     self.work += mdp.node_branches(node).len();
@@ -186,20 +208,34 @@ impl<'a> Visits<'a> {
         let mdp = self.model.mdp;
         let mut choices = choices.to_vec();
         choices.retain(|&choice| self.allowed[choice]);
-        let mut owners: Vec<_> = choices.iter().map(|&choice| mdp.owner(choice)).collect();
-        owners.dedup();
         self.work += mdp.node_count() / 4;
         let is_acyclic = || self.components.iter().all(|(_, cyclic)| !cyclic);
         match self.beyond {
             _ if choices.is_empty() => 0.0,
             Beyond::Ends if choices.len() > 1 && is_acyclic() => self.count(&choices, 0.0),
             Beyond::ReturnsWithin(steps) if is_acyclic() => self.count(&choices, steps),
-            _ => {
-                let chances = self.chances_of(&owners);
-                let returns = choices.iter().map(|&c| self.onward(c, &chances));
-                geometric(chances[START], returns.fold(0.0, f64::max))
-            }
+            _ => self.by_returns(&choices, None),
         }
+    }
+
+    /// The same for strategies that can pay their `tolls`. It beats a bound of `so_far` that comes
+    /// from loops which no good strategy keeps to.
+    pub(crate) fn for_tolls(&mut self, choices: &[Choice], tolls: &Tolls, so_far: f64) -> f64 {
+        let mut choices = choices.to_vec();
+        choices.retain(|&choice| self.allowed[choice]);
+        self.work += self.model.mdp.node_count() / 4;
+        self.by_returns(&choices, Some((tolls, RATE * so_far.min(MOST_RATED))))
+    }
+
+    fn by_returns(&mut self, choices: &[Choice], charge: Charge) -> f64 {
+        let mut owners: Vec<_> = choices.iter().map(|&c| self.model.mdp.owner(c)).collect();
+        owners.dedup();
+        let chances = self.chances_of(&owners, charge);
+        let returns = choices
+            .iter()
+            .map(|&c| self.onward_after(charge, c, &chances));
+        let first = chances[START] + charge.map_or(0.0, |(_, rate)| rate);
+        geometric(first, returns.fold(f64::MIN, f64::max))
     }
 
     /// In a model without cycles, one pass backwards adds the plays up.

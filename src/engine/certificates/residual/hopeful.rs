@@ -14,11 +14,12 @@ use crate::engine::question::{Improvement, Key, Kind};
 use crate::engine::saved::encode;
 use crate::model::{Choice, Interval, Node, START, TOP, UNKNOWN, ZERO};
 use crate::reduce::{Place, risks_losing};
-use crate::solve::Beyond;
+use crate::solve::{Beyond, Tolls};
 
 /// With few coins there is little to cancel, and a wide job ends before the bets pay.
 const FEWEST_COINS: u64 = 6;
 const WIDEST: f64 = 0.2;
+const MOST_TIMED_BRANCHES: usize = 2_000_000;
 /// It rests on the intervals, which get the rest. In black box they confirm supports too.
 const SHARE: f64 = 0.6;
 const SHARE_IN_BLACK_BOX: f64 = 0.4;
@@ -57,11 +58,19 @@ pub(super) fn suits(world: &World) -> bool {
     spec.uses(Improvement::Residual) && kind != Kind::LongRun && (!is_wide || world.restores())
 }
 
+/// Under a step bound each die serves many actions, and only a solve of its own bounds its visits
+/// closely. Episodes on a huge model are over long before those solves are.
+fn is_too_large(world: &World, stage: &Stage) -> bool {
+    let is_huge = stage.quotient.mdp.branch_count() > MOST_TIMED_BRANCHES;
+    is_huge && world.step_bound().is_some() && !world.restores()
+}
+
 fn claim(setting: &Setting) -> Option<f64> {
     let world = setting.world;
     let episodes_suffice = setting.choice_free && world.spec.uses(Improvement::Direct);
     let has_coins = grows(setting) || setting.stage.quotient.size().coins >= FEWEST_COINS;
     let pays = world.restores() || has_coins && !episodes_suffice;
+    let pays = pays && !is_too_large(world, setting.stage);
     (suits(world) && pays).then_some(match grows(setting) {
         true => SHARE_IN_BLACK_BOX,
         false => SHARE,
@@ -243,6 +252,17 @@ fn allowed_actions(stage: &Stage) -> Vec<bool> {
     allowed
 }
 
+/// An optimal strategy achieves the job's sure bound. Tolls serve only against loops, of which a step
+/// bound leaves none; its cap on the unknown would not hold them either.
+fn tolls(game: &Game, evidence: &Evidence) -> Option<Tolls> {
+    let stage = evidence.stage();
+    let (hopeful, sure) = stage.odds.hopeful_and_sure();
+    let (hopes, achieved) = (stage.values.end(hopeful), sure.of(evidence.bounds));
+    game.components
+        .has_cycles()
+        .then(|| Tolls::new(game.model, game.allowed, hopes, achieved))?
+}
+
 fn game<'a>(
     evidence: &Evidence<'a>,
     grows: bool,
@@ -282,24 +302,28 @@ impl Certificate for Hopeful {
         let stage = evidence.stage();
         let (end, _) = stage.odds.hopeful_and_sure();
         self.book.settle(evidence, &outcomes.earnings, end);
+        self.hopes = None;
+        if is_too_large(evidence.world, stage) {
+            return Interval::ALL;
+        }
         let was_rebuilt = self.follow(evidence);
         let (allowed, seats) = (allowed_actions(stage), std::mem::take(&mut self.seats));
         let game = game(evidence, self.grows, &allowed, &seats);
         if was_rebuilt {
             self.book.seat(&game);
         }
-        self.book.bound_visits(&game, outcomes.steps);
-        self.hopes = None;
+        self.book
+            .bound_visits(&game, outcomes.steps, || tolls(&game, evidence));
         let found = self.solve(&game, evidence).unwrap_or(f64::INFINITY);
         self.seats = seats;
         end.interval(found)
     }
 
     fn prepare(&mut self, evidence: &Evidence, outlook: &Outlook) {
-        if evidence.estimates.frozen {
+        let stage = evidence.stage();
+        if evidence.estimates.frozen || is_too_large(evidence.world, stage) {
             return;
         }
-        let stage = evidence.stage();
         // The stage may be newer than the last round.
         let was_rebuilt = self.follow(evidence);
         let (allowed, seats) = (allowed_actions(stage), std::mem::take(&mut self.seats));
@@ -335,6 +359,7 @@ impl Certificate for Hopeful {
             earlier: (0.0, 0.0),
             beats_intervals: self.hopes.is_some(),
         };
+        self.book.forget_idle_rounds(&game, &forecast);
         self.book.place_stakes(&game, &forecast);
         self.seats = seats;
     }

@@ -1,11 +1,15 @@
 //! Chooses the stakes for a round. Only their limit bears on the truth of a bound.
 
-use super::book::{Bet, Book, ByFace};
+use super::book::{Bet, Book, ByFace, Table};
 use super::game::Game;
 use crate::model::{Choice, START};
 
 /// The part of the effort so far within which an action should make up the stakes that it lacks.
 const CATCH_UP: f64 = 0.5;
+/// A clock has idled if it is worth less than this part of the effort so far. It then counts as at
+/// least so many rounds old, which leaves rare dice time to come up.
+const IDLE: f64 = 0.5;
+const FEWEST_ROUNDS: f64 = 8.0;
 /// At the best pace, the term that pays for the confidence is half of the margin.
 const MARGIN_PER_LUCK: f64 = 2.0;
 /// Only this part of an action's doubt is set against the price of a stake. Later rolls would
@@ -162,14 +166,7 @@ fn best_pace(costs: &[Cost], margin: f64, most: f64) -> f64 {
 impl Book {
     pub(super) fn place_stakes(&mut self, game: &Game, forecast: &Forecast) {
         let horizon = (CATCH_UP * self.effort).max(forecast.size);
-        let rates: Vec<_> = (self.tables.iter())
-            .map(|table| {
-                let planned = forecast.rolls.get(table.die.index()).unwrap_or(&0.0);
-                let rolled = (table.trials - table.earlier_trials) as f64;
-                let usual = (rolled + planned * forecast.size) / (self.effort + forecast.size);
-                0.5 * (planned + usual)
-            })
-            .collect();
+        let rates = self.rates(forecast);
         let pace = self.pace(&self.costs(game, forecast, &rates), forecast);
         self.ahead = (pace * forecast.size, forecast.size);
         let goal = self.clock + pace * horizon;
@@ -188,6 +185,35 @@ impl Book {
                 }
             }
         }
+    }
+
+    /// A clock that starts late need not take as long as all rounds before it did, and their rolls
+    /// say little of those to come. So the book counts only the effort that its clock is worth.
+    pub(super) fn forget_idle_rounds(&mut self, game: &Game, forecast: &Forecast) {
+        let costs = self.costs(game, forecast, &self.rates(forecast));
+        let doubt: f64 = costs.iter().map(|cost| cost.doubt).sum();
+        let at_once = MARGIN_PER_LUCK * forecast.threshold / forecast.margin / forecast.size;
+        let pace = best_pace(&costs, forecast.margin.min(MOST_UNCOVERED * doubt), at_once);
+        let worth = (self.clock / pace).max(FEWEST_ROUNDS * forecast.size);
+        let part = worth / self.effort;
+        if pace.is_normal() && part < IDLE {
+            (self.effort, self.visits_bounded_at) = (worth, part * self.visits_bounded_at);
+            for table in &mut self.tables {
+                let kept = part * (table.trials - table.earlier_trials) as f64;
+                table.earlier_trials = table.trials - kept.round() as u64;
+            }
+        }
+    }
+
+    /// By table, the rolls to expect for each unit of effort.
+    fn rates(&self, forecast: &Forecast) -> Vec<f64> {
+        let rate = |table: &Table| {
+            let planned = forecast.rolls.get(table.die.index()).unwrap_or(&0.0);
+            let rolled = (table.trials - table.earlier_trials) as f64;
+            let usual = (rolled + planned * forecast.size) / (self.effort + forecast.size);
+            0.5 * (planned + usual)
+        };
+        self.tables.iter().map(rate).collect()
     }
 
     /// Of the actions that the strategy in question plays.

@@ -66,7 +66,7 @@ impl Period {
         let guessed = game.guess.values.iter();
         period.ceiling.values = guessed.map(|value| end.sign() * value).collect();
         period.book.seat(&game);
-        period.book.bound_visits(&game, 0);
+        period.book.bound_visits(&game, 0, || None);
         Some(period)
     }
 
@@ -74,7 +74,7 @@ impl Period {
         self.book.settle(evidence, &outcomes.earnings, end);
         self.chain.refresh(evidence);
         let game = self.chain.game(evidence, end);
-        self.book.bound_visits(&game, outcomes.steps);
+        self.book.bound_visits(&game, outcomes.steps, || None);
         if self.book.clock > 0.0 {
             for (node, value) in self.ceiling.values.iter_mut().enumerate().skip(START) {
                 *value = value.min(game.best(self.chain.plausible(node, evidence.stage().range)));

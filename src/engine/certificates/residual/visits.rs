@@ -3,24 +3,29 @@
 use super::book::Book;
 use super::game::Game;
 use crate::model::Choice;
-use crate::solve::{Effort, End, Visits};
+use crate::solve::{Effort, End, Tolls, Visits};
 
 /// The bounds are renewed whenever the effort has grown by this part.
-const GROWTH_TO_RENEW: f64 = 0.15;
+const GROWTH_TO_RENEW: f64 = 0.1;
 /// A die gets a solve of its own again once its rolls have grown by this part, and by so many.
-const GROWTH_TO_SOLVE: f64 = 0.6;
+const GROWTH_TO_SOLVE: f64 = 0.3;
 const LEAST_GROWTH: u64 = 4;
 /// Each renewal may look at so many branches, and so many more for each step sampled. A branch
 /// costs about a tenth of a model file's step, so large models spend most of their time sampling.
-const WORK_A_RENEWAL: f64 = 2e6;
+const WORK_A_RENEWAL: f64 = 3e6;
 const WORK_A_STEP: f64 = 4.0;
 /// One die's solve may update so many nodes, and sweep so often.
 const UPDATES_A_DIE: usize = 1 << 17;
 const SWEEPS_A_DIE: usize = 500;
 
 impl Book {
-    /// `steps` were sampled since the last call.
-    pub(super) fn bound_visits(&mut self, game: &Game, steps: u64) {
+    /// `steps` were sampled since the last call. The strategy in question can pay the `tolls`.
+    pub(super) fn bound_visits(
+        &mut self,
+        game: &Game,
+        steps: u64,
+        tolls: impl FnOnce() -> Option<Tolls>,
+    ) {
         self.allowance += WORK_A_STEP * steps as f64;
         if self.effort < self.visits_bounded_at * (1.0 + GROWTH_TO_RENEW) {
             return;
@@ -52,12 +57,17 @@ impl Book {
         }
         // The price of a die's variance grows with its bound, and counts as often as it is rolled.
         due.sort_by(|one, other| other.0.total_cmp(&one.0));
+        let tolls = (!due.is_empty()).then(tolls).flatten();
         for (_, position) in due {
             if visits.work as f64 >= self.allowance {
                 break;
             }
             let table = &mut self.tables[position];
-            let close = visits.closely(&table.actions());
+            let actions = table.actions();
+            let mut close = visits.closely(&actions).min(table.visits);
+            if let Some(tolls) = tolls.as_ref().filter(|_| close > 0.0) {
+                close = close.min(visits.for_tolls(&actions, tolls, close));
+            }
             #[cfg(test)]
             let close = super::sabotage::visits(close);
             table.visits = table.visits.min(close);
