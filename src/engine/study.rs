@@ -16,10 +16,14 @@ use super::sampling::{Resets, Restores, Sampler};
 use super::saved::Part;
 use crate::model::Interval;
 use crate::solve::Effort;
-use crate::stats::{DEFAULT_ESTIMATOR, Estimator, Ledger};
+use crate::stats::{DEFAULT_ESTIMATOR, Estimator, Ledger, Unseen};
 
 pub(crate) const KIND: &str = "interval-model";
 pub(crate) const VERSION: u32 = 2;
+const UNSEEN_KIND: &str = "unseen-successors";
+const UNSEEN_VERSION: u32 = 1;
+const LENGTHS_KIND: &str = "episode-lengths";
+const LENGTHS_VERSION: u32 = 1;
 
 /// The solver stops at changes of this part of the final width.
 const TOLERANCE: f64 = 1e-5;
@@ -198,18 +202,16 @@ impl Study {
             ..
         } = &mut self.books;
         let confirms = world.p_min().is_some();
-        let supports =
-            confirms.then(|| account(ledger, &world.spec, "support tests", SHARE_OF_SUPPORTS));
+        let unseen = Unseen::new(ledger.spend("support tests", SHARE_OF_SUPPORTS));
         estimates.mean_rewards = world.rewards_vary.then(|| {
             let means = account(ledger, &world.spec, "mean rewards", MeanRewards::SHARE);
             MeanRewards::new(means, world.reward_range())
         });
         let may_reduce = confirms && rewrites(world, &stage.product).is_some();
         let share = if may_reduce { SHARE_OF_PAIRS } else { 1.0 };
-        estimates.pair_dice = PairDice::discovering(
-            account(ledger, &world.spec, "coins of pairs", share),
-            supports,
-        );
+        estimates.pair_dice =
+            PairDice::discovering(account(ledger, &world.spec, "coins of pairs", share), None);
+        estimates.pair_dice.unseen = Some(unseen);
         estimates.lead_with(stage, totals.episodes);
         Ok(())
     }
@@ -343,8 +345,11 @@ impl Study {
 
     pub(crate) fn save(&self) -> Vec<Part> {
         let own = Part::of(KIND, VERSION, &(self.estimator.id(), &self.books));
-        [own, self.sampler.save()]
+        let unseen = self.books.estimates.pair_dice.unseen.as_ref();
+        let lengths = Part::of(LENGTHS_KIND, LENGTHS_VERSION, &self.books.totals.lengths);
+        [own, self.sampler.save(), lengths]
             .into_iter()
+            .chain(unseen.map(|unseen| Part::of(UNSEEN_KIND, UNSEEN_VERSION, unseen)))
             .chain(self.roster.save())
             .collect()
     }
@@ -356,9 +361,16 @@ impl Study {
             Some(resets) => Some(Box::new(resets)),
             None => Restores::load(parts).map(|restores| Box::new(restores) as _),
         };
-        let Some(((estimator, books), sampler)) = own.zip(sampler) else {
+        let Some(((estimator, mut books), sampler)) = own.zip(sampler) else {
             return Ok(None);
         };
+        let unseen = Part::read(parts, UNSEEN_KIND, UNSEEN_VERSION);
+        // A job that had this part could confirm next to nothing without it.
+        if unseen.is_none() && parts.iter().any(|part| part.kind == UNSEEN_KIND) {
+            return Ok(None);
+        }
+        books.estimates.pair_dice.unseen = unseen;
+        books.totals.lengths = Part::read(parts, LENGTHS_KIND, LENGTHS_VERSION).unwrap_or_default();
         Ok(Some(Self {
             estimator: find(&estimator).map_err(JobError::Plugin)?,
             books,

@@ -75,14 +75,14 @@ fn books(old: Learner, plan_is_binding: bool) -> Books {
     let estimates = carry!(old => Estimates {
         dice, fell_back, frozen, built_at_revision;
         mean_rewards: None,
-        pair_dice: carry!(pairs => PairDice { dice, accounts, discovered, open }),
+        pair_dice: carry!(pairs => PairDice { dice, accounts, discovered, open; unseen: None }),
         stages: Stages { plain: old.stages.plain.map(stage), reduced: old.stages.reduced.map(stage) },
         watch: carry!(watch => Watch { began_at, reviewed_at, cut_rolls })
     });
     Books {
         ledger: old.ledger,
         estimates,
-        totals: carry!(old => Totals { episodes, steps, longest_episode, recent_episodes, recent_successes; returns: Default::default() }),
+        totals: carry!(old => Totals { episodes, steps, longest_episode, recent_episodes, recent_successes; returns: Default::default(), lengths: Default::default() }),
         bounds: old.bounds,
         final_width: old.plan.width,
         plan_is_binding,

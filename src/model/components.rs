@@ -23,6 +23,24 @@ impl Components {
         })
     }
 
+    /// The same components. If every branch leads to a later node, as under a step bound, they come
+    /// in the order of the nodes, so that a sweep reads memory in sequence.
+    pub(crate) fn for_sweeping(mdp: &Mdp) -> Self {
+        let leads_on = |node: Node| {
+            let mut targets = mdp.node_branches(node).map(|branch| mdp.target(branch));
+            targets.all(|target| target > node || target < START)
+        };
+        if !mdp.live_nodes().all(leads_on) {
+            return Self::of(mdp);
+        }
+        let count = mdp.live_nodes().len();
+        Self {
+            nodes: mdp.live_nodes().rev().collect(),
+            ends: (1..=count as u32).collect(),
+            cyclic: vec![false; count],
+        }
+    }
+
     /// Tarjan's algorithm on what `roots` reach, in a graph with nodes below `size`.
     pub(crate) fn search<I: Iterator<Item = Node>>(
         size: usize,

@@ -153,12 +153,8 @@ impl Dice {
         &self.dice[id.index()].intervals
     }
 
-    /// A branch past the die's faces leads to the unknown, and gets what they leave.
-    pub(crate) fn copy_intervals(&self, id: DieId, chances: &mut [Interval]) {
-        let faces = self.intervals(id);
-        let (seen, unknown) = chances.split_at_mut(faces.len());
-        seen.copy_from_slice(faces);
-        unknown.fill(Interval::UNIT);
+    pub(crate) fn discovers_faces(&self, id: DieId) -> bool {
+        self.dice[id.index()].faces == Faces::Discovered
     }
 
     /// Whether the faces seen leave less than `p_min` for another.

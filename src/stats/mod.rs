@@ -11,6 +11,7 @@ mod plan;
 pub(crate) mod summary;
 mod support;
 mod tally;
+mod unseen;
 
 pub(crate) use bounded_mean::Spread;
 pub(crate) use dice::{Dice, DiceError, DieId, Faces, coins_for};
@@ -22,3 +23,4 @@ pub(crate) use ledger::{Account, Delta, Ledger, open_ended_fraction};
 pub(crate) use plan::{Plan, first_outside, least};
 pub(crate) use support::samples_to_confirm;
 pub(crate) use tally::Tally;
+pub(crate) use unseen::Unseen;

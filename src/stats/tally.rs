@@ -72,6 +72,12 @@ impl Tally {
         }
     }
 
+    /// The rolls up to the one that showed a face first, or 0 if it was known before. Ask before
+    /// [`Tally::skip_the_past`], which forgets it.
+    pub(super) fn shown_at(&self, face: usize) -> u64 {
+        self.skipped[face].1
+    }
+
     /// From here on, every coin counts only later rolls.
     pub(super) fn skip_the_past(&mut self) {
         self.skipped = self

@@ -4,12 +4,11 @@ use super::standing::Standing;
 use crate::engine::certificates::Sides;
 use crate::engine::knowledge::World;
 use crate::engine::question::Kind;
-use crate::stats::{open_ended_fraction, samples_to_confirm};
+use crate::stats::Unseen;
 
 /// Confirming a pair is hopeless past so many samples, at about this part of delta.
 pub(super) const HOPELESS_CONFIRMATION: u64 = 10_000;
-const TYPICAL_PAIR: u64 = 100;
-const SHARE_OF_SUPPORTS: f64 = 0.25;
+const SHARE_OF_SUPPORTS: f64 = 0.1;
 /// Above this part of the whole range, the width says nothing of the episodes needed.
 const WIDEST_TO_FORECAST: f64 = 0.9;
 /// To narrow a probability below this, episodes from the start have to come by the million.
@@ -22,8 +21,8 @@ const BILLION: f64 = 1e9;
 /// The samples that it takes to confirm a pair, if pairs are confirmed at all.
 pub(super) fn typical_confirmation(world: &World) -> Option<u64> {
     let delta = world.spec.checked_delta().ok()?;
-    let share = delta.part(SHARE_OF_SUPPORTS * open_ended_fraction(TYPICAL_PAIR));
-    Some(samples_to_confirm(world.p_min()?, share))
+    let share = delta.part(SHARE_OF_SUPPORTS);
+    Some(Unseen::typical_rolls_to_confirm(share, world.p_min()?))
 }
 
 pub(super) struct Forecast<'a> {

@@ -3,17 +3,19 @@
 use serde::{Deserialize, Serialize};
 
 use super::estimates::Estimates;
-use super::harvest::{Outcomes, Returns};
+use super::harvest::{Lengths, Outcomes, Returns};
 use super::stage::Stage;
 use super::world::World;
 use crate::engine::question::Kind;
-use crate::model::{Interval, START};
+use crate::model::{Choice, Interval, START};
 use crate::solve::Effort;
 use crate::stats::moments::Moments;
 
 /// How much of its weight an episode keeps in the estimate, from one round to the next. Older
 /// episodes were played by worse strategies.
 const RECALL: f64 = 0.97;
+/// The same for its length, which follows the plan at once.
+const RECALL_OF_LENGTHS: f64 = 0.8;
 
 /// Returns are remembered for about this part of the episodes so far, and for at least so many.
 /// Older ones were completed with wider bounds.
@@ -60,6 +62,9 @@ pub(crate) struct Totals {
     pub(crate) recent_successes: f64,
     /// By [`End`](crate::solve::End).
     pub(crate) returns: [RecentReturns; 2],
+    /// Of recent explorers and exploiters. They are saved as a part of their own.
+    #[serde(skip)]
+    pub(crate) lengths: [Lengths; 2],
 }
 
 impl Totals {
@@ -67,11 +72,28 @@ impl Totals {
         for (recent, round) in self.returns.iter_mut().zip(&outcomes.returns) {
             recent.add(round, self.episodes, outcomes.all.episodes);
         }
+        let rounds = [outcomes.explored, outcomes.exploited];
+        for (recent, round) in self.lengths.iter_mut().zip(rounds) {
+            let kept = if round.episodes > 0.0 {
+                RECALL_OF_LENGTHS
+            } else {
+                1.0
+            };
+            *recent = Lengths {
+                episodes: kept * recent.episodes + round.episodes,
+                steps: kept * recent.steps + round.steps,
+                given_up: kept * recent.given_up + round.given_up,
+            };
+        }
         self.episodes += outcomes.all.episodes;
         self.steps += outcomes.steps;
         self.longest_episode = self.longest_episode.max(outcomes.longest);
         self.recent_episodes = RECALL * self.recent_episodes + outcomes.counted.episodes as f64;
         self.recent_successes = RECALL * self.recent_successes + outcomes.counted.successes as f64;
+    }
+
+    pub(crate) fn mean_length(&self) -> f64 {
+        (self.steps as f64 / self.episodes.max(1) as f64).max(1.0)
     }
 
     /// The share of recent counted episodes that succeeded.
@@ -96,6 +118,15 @@ pub(crate) struct Evidence<'a> {
 impl<'a> Evidence<'a> {
     pub(crate) fn stage(&self) -> &'a Stage {
         self.estimates.stages.leading()
+    }
+
+    /// About how many more rolls confirm the support of an open action, if any number does.
+    pub(crate) fn rolls_to_confirm(&self, stage: &Stage, action: Choice) -> f64 {
+        let (dice, unseen) = (&self.estimates.dice, &self.estimates.pair_dice.unseen);
+        let confirming = unseen.as_ref().zip(self.world.p_min());
+        confirming.map_or(f64::INFINITY, |(unseen, p_min)| {
+            unseen.rolls_to_confirm(dice, stage.dice[action], p_min)
+        })
     }
 
     /// What the counted episodes achieve, or for want of them what the counts suggest.

@@ -17,6 +17,15 @@ pub(crate) struct Score {
     pub(crate) failures: u64,
 }
 
+/// Sums over the episodes of one role.
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+pub(crate) struct Lengths {
+    pub(crate) episodes: f64,
+    pub(crate) steps: f64,
+    /// Those that ran out of patience.
+    pub(crate) given_up: f64,
+}
+
 /// What the counted episodes earned, for one bound. For the upper one all is negated, so that a
 /// lower bound on the mean is wanted.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -34,6 +43,8 @@ pub(crate) struct Outcomes {
     /// The episodes marked beforehand for the certificates that read whole episodes.
     pub(crate) counted: Score,
     pub(crate) steps: u64,
+    pub(crate) explored: Lengths,
+    pub(crate) exploited: Lengths,
     /// The steps of the longest episode that was decided.
     pub(crate) longest: u64,
     /// How many episodes hit a step limit, and how many did so inside a macro-step.

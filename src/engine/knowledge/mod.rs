@@ -16,7 +16,7 @@ mod world;
 
 pub(crate) use estimates::{Estimates, Stages, Watch, contradiction};
 pub(crate) use evidence::{Evidence, Totals};
-pub(crate) use harvest::{Harvest, Outcomes, Returns, Score};
+pub(crate) use harvest::{Harvest, Lengths, Outcomes, Returns, Score};
 pub(crate) use mean_rewards::{Earning, MeanRewards, Till};
 pub(crate) use pair_dice::PairDice;
 pub(crate) use product::{OpenPairs, Product};

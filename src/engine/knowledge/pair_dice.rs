@@ -4,17 +4,21 @@ use rustc_hash::FxHashMap;
 use serde::{Deserialize, Serialize};
 
 use super::world::World;
-use crate::model::PairId;
-use crate::stats::{Account, Dice, DieId, Faces, open_ended_fraction, samples_to_confirm};
+use crate::model::{Interval, PairId};
+use crate::stats::{Account, Dice, DieId, Faces, Unseen, open_ended_fraction, samples_to_confirm};
 
 #[derive(Default, Serialize, Deserialize)]
 pub(crate) struct PairDice {
     pub(crate) dice: Vec<Option<DieId>>,
-    /// Black box: pays for each pair's coins, and for its support test.
+    /// Black box: pays for each pair's coins, and for a support test of its own. Only a log, whose
+    /// order is unknown, and a job from an earlier release have such tests.
     pub(crate) accounts: Option<(Account, Option<Account>)>,
     pub(crate) discovered: u64,
     /// The pair behind each open die, and the rolls that confirm it.
     pub(crate) open: FxHashMap<DieId, (PairId, u64)>,
+    /// It tests all supports at once, and is saved as a part of its own.
+    #[serde(skip)]
+    pub(crate) unseen: Option<Unseen>,
 }
 
 impl PairDice {
@@ -75,28 +79,50 @@ impl PairDice {
             return;
         };
         let die = dice.add(coins.draw(fraction), faces, 0, world.p_min().unwrap_or(0.0));
-        if let (Some(supports), Some(p_min)) = (supports, world.p_min()) {
-            self.open.insert(
-                die,
-                (pair, samples_to_confirm(p_min, supports.draw(fraction))),
-            );
+        if let Some(p_min) = world.p_min() {
+            let by_own_test = |tests: &mut Account| samples_to_confirm(p_min, tests.draw(fraction));
+            let enough = supports.as_mut().map_or(u64::MAX, by_own_test);
+            self.open.insert(die, (pair, enough));
         }
         self.discovered += 1;
         self.set(pair, die);
     }
 
-    /// Closes those of the `rolled` pairs that pass either support test.
+    /// Closes those of the `rolled` pairs that pass a support test.
     pub(crate) fn confirm(&mut self, world: &mut World, dice: &Dice, rolled: &[DieId]) {
+        if let Some(unseen) = &mut self.unseen {
+            let mut discovering = rolled.to_vec();
+            discovering.retain(|&die| dice.discovers_faces(die));
+            unseen.take_in(dice, &discovering);
+        }
         let Some(p_min) = world.p_min() else {
             return;
         };
-        for die in rolled {
-            if let Some(&(pair, enough)) = self.open.get(die)
-                && (dice.tally(*die).now.trials >= enough || dice.is_complete(*die, p_min))
+        for &die in rolled {
+            if let Some(&(pair, enough)) = self.open.get(&die)
+                && (dice.tally(die).now.trials >= enough
+                    || self.chance_of_unseen(die) < p_min
+                    || dice.is_complete(die, p_min))
             {
                 world.graph.close(pair);
-                self.open.remove(die);
+                self.open.remove(&die);
             }
+        }
+    }
+
+    fn chance_of_unseen(&self, die: DieId) -> f64 {
+        self.unseen
+            .as_ref()
+            .map_or(1.0, |unseen| unseen.chance(die))
+    }
+
+    /// A branch past the die's faces leads to the unknown.
+    pub(crate) fn copy_intervals(&self, dice: &Dice, die: DieId, chances: &mut [Interval]) {
+        let faces = dice.intervals(die);
+        let (seen, unknown) = chances.split_at_mut(faces.len());
+        seen.copy_from_slice(faces);
+        if !unknown.is_empty() {
+            unknown.fill(Interval::new(0.0, self.chance_of_unseen(die)));
         }
     }
 }

@@ -111,7 +111,11 @@ impl Recurrent {
     ) {
         for (choice, &(_, pair)) in self.origins.iter().enumerate() {
             if let Some(die) = pair_dice.get(pair) {
-                dice.copy_intervals(die, &mut self.odds.chances[self.mdp.branches(choice)]);
+                pair_dice.copy_intervals(
+                    dice,
+                    die,
+                    &mut self.odds.chances[self.mdp.branches(choice)],
+                );
             }
         }
         let model = IntervalMdp {

@@ -101,7 +101,7 @@ impl Stage {
         Self {
             dice: vec![None; mdp.choice_count()],
             trials: vec![0; mdp.choice_count()],
-            components: Components::of(mdp),
+            components: Components::for_sweeping(mdp),
             guess,
             recurrent: (objective.kind == Kind::LongRun)
                 .then(|| Recurrent::new(world, &product, &quotient)),
@@ -123,6 +123,14 @@ impl Stage {
 
     pub(crate) fn bounds(&self) -> Interval {
         self.values.at(START)
+    }
+
+    pub(crate) fn has_infinite_hope(&self) -> bool {
+        self.odds
+            .hopeful_and_sure()
+            .0
+            .of(self.bounds())
+            .is_infinite()
     }
 
     /// The product's choice that an action begins with.
@@ -238,7 +246,7 @@ impl Stage {
             let Some(die) = *die else { continue };
             let branches = mdp.branches(action);
             let is_open = self.is_open(action);
-            dice.copy_intervals(die, &mut self.odds.chances[branches.clone()]);
+            pair_dice.copy_intervals(dice, die, &mut self.odds.chances[branches.clone()]);
             self.trials[action] = dice.tally(die).now.trials;
             guess_chances(dice.tally(die), is_open, &mut self.guess.chances[branches]);
         }

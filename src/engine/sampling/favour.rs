@@ -1,6 +1,6 @@
 //! The strategy that plays the best actions.
 
-use crate::model::Choice;
+use crate::model::{Choice, Mdp};
 use crate::solve::IntervalMdp;
 
 /// Qualities that differ by less than this part differ by rounding alone.
@@ -12,18 +12,22 @@ pub(crate) fn favour_best(
     model: IntervalMdp,
     quality: impl Fn(Choice) -> f64,
 ) {
+    let sign = model.odds.hopeful_and_sure().0.sign();
+    favour_highest(weights, model.mdp, |action| sign * quality(action));
+}
+
+/// The same, where higher is better.
+pub(super) fn favour_highest(weights: &mut Vec<f64>, mdp: &Mdp, quality: impl Fn(Choice) -> f64) {
     weights.clear();
-    weights.resize(model.mdp.choice_count(), 1.0);
+    weights.resize(mdp.choice_count(), 1.0);
     let mut qualities = Vec::new();
-    for actions in model.mdp.live_nodes().map(|node| model.mdp.choices(node)) {
+    for actions in mdp.live_nodes().map(|node| mdp.choices(node)) {
         if actions.len() == 1 {
             continue;
         }
         qualities.clear();
         qualities.extend(actions.clone().map(&quality));
-        let best = qualities
-            .iter()
-            .fold(qualities[0], |best, &other| model.odds.better(best, other));
+        let best = qualities.iter().copied().fold(qualities[0], f64::max);
         let ties = |quality: f64| {
             quality == best || (quality - best).abs() < TIE * best.abs().min(quality.abs())
         };

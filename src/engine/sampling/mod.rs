@@ -1,5 +1,6 @@
 //! The ways of getting samples from a simulator.
 
+mod errands;
 mod favour;
 mod guide;
 mod listing;

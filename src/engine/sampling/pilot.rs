@@ -170,7 +170,10 @@ impl Pilot {
             }
             if self.action.is_none() {
                 let mdp = &stage.quotient.mdp;
-                self.action = Some(steering.pick(mdp, reached, self.role, &mut turn.lot));
+                self.action = steering.pick(mdp, reached, self.role, &mut turn.lot);
+                if self.action.is_none() {
+                    return Some(Verdict::Cut);
+                }
             }
         } else if !turn.leeway.may_step {
             self.finish_action(stage, None, turn)?;

@@ -16,7 +16,7 @@ const CHOICES_A_PART: f64 = 8.0;
 const WORK_A_STEP: f64 = 2.0;
 const LEAST_WORK: f64 = 1e5;
 /// Each part starts from the values of the last, so a few sweeps round a cycle will do.
-const SWEEPS: f64 = 8.0;
+pub(super) const SWEEPS: usize = 8;
 /// An action's first rolls hardly lower its hope, so it counts as having had so many.
 const HEAD_START: f64 = 2.0;
 
@@ -25,6 +25,23 @@ const HEAD_START: f64 = 2.0;
 pub(crate) struct Extent {
     pub(crate) episodes: f64,
     pub(crate) steps: f64,
+}
+
+impl Extent {
+    /// Into how many parts it pays to divide the round.
+    pub(super) fn parts(self, stage: &Stage) -> usize {
+        let mdp = &stage.quotient.mdp;
+        let sweeps = if stage.components.has_cycles() {
+            SWEEPS
+        } else {
+            1
+        };
+        let affordable =
+            (LEAST_WORK + WORK_A_STEP * self.steps) / (sweeps * mdp.branch_count()) as f64;
+        let choices = (mdp.choice_count() - mdp.live_nodes().len()) as f64;
+        let useful = self.episodes.min(choices / CHOICES_A_PART);
+        affordable.min(useful).min(MOST_PARTS) as usize
+    }
 }
 
 /// Replaces the `weights` wherever some part goes. The hope at the start must be finite.
@@ -36,23 +53,13 @@ pub(super) fn rehearse(
 ) {
     let (model, mdp, guess) = (stage.model(), &stage.quotient.mdp, &stage.guess);
     let nodes = mdp.live_nodes().len();
-    let sweeps = if stage.components.has_cycles() {
-        SWEEPS
-    } else {
-        1.0
-    };
-    let affordable =
-        (LEAST_WORK + WORK_A_STEP * round.steps) / (sweeps * mdp.branch_count() as f64);
-    let useful = round
-        .episodes
-        .min((mdp.choice_count() - nodes) as f64 / CHOICES_A_PART);
-    let parts = affordable.min(useful).min(MOST_PARTS) as usize;
+    let parts = round.parts(stage);
     if parts < 2 {
         return;
     }
     let effort = Effort {
         tolerance: 0.0,
-        updates: SWEEPS as usize * nodes,
+        updates: SWEEPS * nodes,
     };
     let (hopeful, _) = stage.odds.hopeful_and_sure();
     let best = |qualities: &[f64], node| {

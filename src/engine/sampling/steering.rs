@@ -6,11 +6,13 @@ use super::favour::favour_best;
 use super::lot::Lot;
 use super::rehearsal::{Extent, rehearse};
 use crate::engine::knowledge::Stage;
-use crate::model::{Choice, Mdp, Node, START};
+use crate::model::{Choice, Mdp, Node};
 
 /// An action is played e times less often than the best, if its hope is lower by this part of what
 /// the best hope exceeds the guess by.
 const SOFTNESS: f64 = 0.02;
+/// A node's weights that add up to more than this are meant to add up to 1.
+const NEARLY_ALL: f64 = 0.99;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 pub(crate) enum Role {
@@ -21,7 +23,7 @@ pub(crate) enum Role {
     Exploit,
 }
 
-/// For each action, the probability of playing it.
+/// For each action, the probability of playing it. An explorer stops with the chance that is left.
 #[derive(Default, Serialize, Deserialize)]
 pub(crate) struct Steering {
     pub(crate) explore: Vec<f64>,
@@ -39,30 +41,27 @@ impl Steering {
         self.exploit.clone_from(&self.explore);
     }
 
-    /// `hopes` take the place of those that the intervals give. A `round` of episodes is shared
-    /// between several exploring strategies.
-    pub(crate) fn steer(&mut self, stage: &Stage, hopes: Option<&[f64]>, round: Option<Extent>) {
-        let (model, (hopeful, _)) = (stage.model(), stage.odds.hopeful_and_sure());
-        let hope = |action| match hopes {
-            Some(hopes) => hopes[action],
-            None => model.quality(action, hopeful, stage.values.end(hopeful)),
-        };
-        favour_best(&mut self.explore, model, hope);
+    /// `hopes` take the place of those that the intervals give.
+    pub(crate) fn steer(&mut self, stage: &Stage, hopes: Option<&[f64]>) {
+        let model = stage.model();
+        favour_best(&mut self.explore, model, |action| {
+            hope(stage, hopes, action)
+        });
         if let Some(hopes) = hopes {
             self.soften(stage, hopes);
         }
         favour_best(&mut self.exploit, model, |action| stage.prospect(action));
-        // Infinite hopes all tie, and stay so until every pair behind them has samples.
-        if stage.values.end(hopeful)[START].is_infinite() {
-            self.spread(model.mdp, |action| {
-                match (stage.is_open(action), stage.dice[action]) {
-                    (true, _) => 1.0,
-                    (false, Some(_)) => 1.0 / (1.0 + stage.trials[action] as f64),
-                    (false, None) => 0.0,
-                }
-            });
-        } else if let Some(round) = round {
-            rehearse(&mut self.explore, stage, hope, round);
+    }
+
+    /// Shares a `round` of episodes between several exploring strategies.
+    pub(crate) fn share_round(&mut self, stage: &Stage, hopes: Option<&[f64]>, round: Extent) {
+        if !stage.has_infinite_hope() {
+            rehearse(
+                &mut self.explore,
+                stage,
+                |action| hope(stage, hopes, action),
+                round,
+            );
         }
     }
 
@@ -95,48 +94,24 @@ impl Steering {
         }
     }
 
-    /// Splits ties by the `need` that lies behind each action, along a tree of shortest paths. An
-    /// even split would get to the end of a long corridor only once in exponentially many tries.
-    fn spread(&mut self, mdp: &Mdp, need: impl Fn(Choice) -> f64) {
-        let weights = &mut self.explore;
-        let mut parent = vec![None; mdp.node_count()];
-        let mut order = vec![START];
-        for index in 0.. {
-            let Some(&node) = order.get(index) else { break };
-            for action in mdp.choices(node).filter(|&action| weights[action] > 0.0) {
-                for target in mdp.targets(action).filter(|&target| target > START) {
-                    if parent[target].is_none() {
-                        parent[target] = Some(action);
-                        order.push(target);
-                    }
-                }
-            }
-        }
-        let mut behind = vec![0.0; mdp.choice_count()];
-        for &node in order.iter().rev() {
-            let played = mdp.choices(node).filter(|&action| weights[action] > 0.0);
-            played.for_each(|action| behind[action] += need(action));
-            let total: f64 = behind[mdp.choices(node)].iter().sum();
-            for action in mdp.choices(node).filter(|_| total > 0.0) {
-                weights[action] = behind[action] / total;
-            }
-            if let Some(parent) = parent[node] {
-                behind[parent] += total;
-            }
-        }
-    }
-
+    /// `None` ends the episode.
     #[inline]
-    pub(crate) fn pick(&self, mdp: &Mdp, node: Node, role: Role, lot: &mut Lot) -> Choice {
+    pub(crate) fn pick(&self, mdp: &Mdp, node: Node, role: Role, lot: &mut Lot) -> Option<Choice> {
         let actions = mdp.choices(node);
-        if actions.len() == 1 {
-            return actions.start;
-        }
-        let weights = if role == Role::Explore {
-            &self.explore
-        } else {
-            &self.exploit
+        let weights = match role {
+            Role::Explore => &self.explore[actions.clone()],
+            Role::Exploit => &self.exploit[actions.clone()],
         };
-        actions.start + lot.pick(&weights[actions.start..actions.end - 1])
+        let may_stop = weights.iter().sum::<f64>() < NEARLY_ALL;
+        let index = lot.pick(&weights[..weights.len() - usize::from(!may_stop)]);
+        (index < weights.len()).then_some(actions.start + index)
+    }
+}
+
+fn hope(stage: &Stage, hopes: Option<&[f64]>, action: Choice) -> f64 {
+    let (hopeful, _) = stage.odds.hopeful_and_sure();
+    match hopes {
+        Some(hopes) => hopes[action],
+        None => (stage.model()).quality(action, hopeful, stage.values.end(hopeful)),
     }
 }

@@ -10,6 +10,7 @@ mod journal;
 mod reductions;
 mod restores;
 mod strategies;
+mod thrift;
 
 use super::{JobSpec, Knowledge, Update};
 use crate::testing::{Model, Question};

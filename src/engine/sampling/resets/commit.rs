@@ -30,22 +30,38 @@ pub(crate) fn commit(
             world.catalog.pair_count()
         }
     ];
-    let is_counted = |trace: &&Trace| plan.counts_explorers || trace.role == Role::Exploit;
+    let is_counted = |trace: &&Trace| plan.counts(trace.role);
     for (terms, returns) in plan.terms.iter().zip(&mut outcomes.returns) {
         if let Some(terms) = terms {
             let counted = traces.iter().filter(is_counted);
             *returns = terms.returns(world, estimates.stages.leading(), counted)?;
         }
     }
+    let states = estimates.stages.leading().product.keys.len() as u64;
     let mut till = Till::default();
     for trace in traces {
         score(&mut outcomes.all, trace.ending);
         if is_counted(&trace) {
             score(&mut outcomes.counted, trace.ending);
         }
-        outcomes.steps += trace.steps.len() as u64 - 1;
-        if trace.ending != Ending::Cut {
-            outcomes.longest = outcomes.longest.max(trace.steps.len() as u64);
+        let length = trace.steps.len() as u64;
+        outcomes.steps += length - 1;
+        let lengths = match trace.role {
+            Role::Explore => &mut outcomes.explored,
+            Role::Exploit => &mut outcomes.exploited,
+        };
+        lengths.episodes += 1.0;
+        lengths.steps += length as f64;
+        if trace.ending == Ending::Cut {
+            lengths.given_up += f64::from(length >= plan.patience);
+        } else {
+            // An explorer that took more steps than there are states may only have been wandering.
+            let most = if trace.role == Role::Exploit || plan.exploit_share == 0.0 {
+                length
+            } else {
+                states
+            };
+            outcomes.longest = outcomes.longest.max(length.min(most));
         }
         outcomes.hit_limit += u64::from(trace.hit_limit);
         if estimates.frozen {

@@ -60,11 +60,15 @@ impl Episode {
         };
         let (stage, mut lot) = (stages.leading(), Lot::new(rng.random()));
         let action = (stage.rolls == Rolls::Macros)
-            .then(|| plan.steering[0].pick(&stage.quotient.mdp, START, role, &mut lot));
-        // One episode in 2^k is 2^k times as patient, which finds long ways at little cost.
-        let mut patience = plan
-            .patience
-            .saturating_mul(1 << (index + 1).trailing_zeros());
+            .then(|| plan.steering[0].pick(&stage.quotient.mdp, START, role, &mut lot))
+            .flatten();
+        // One episode in 2^k is 2^k times as patient, which finds long ways at little cost. Explorers
+        // may all be circling, so their patience grows more slowly.
+        let doublings = match (index + 1).trailing_zeros() {
+            doublings if plan.counts(role) => doublings,
+            doublings => 2 * doublings / 3,
+        };
+        let mut patience = plan.patience.saturating_mul(1 << doublings);
         if let Kind::Discounted(factor) = world.objective.kind {
             // After each step it goes on with the chance `factor`.
             let more = (1.0 - rng.random::<f64>()).log(factor) as u64;

@@ -1,6 +1,7 @@
 //! Episodes from the start, steered step by step.
 
 mod commit;
+mod division;
 mod episode;
 pub(crate) mod plan;
 mod returns;

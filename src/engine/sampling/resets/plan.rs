@@ -2,14 +2,15 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::returns::{Terms, effective_variance};
+use super::division::Division;
+use super::returns::Terms;
 use crate::engine::certificates::{Outlook, Sides, Wishes};
 use crate::engine::knowledge::Evidence;
 use crate::engine::question::{Kind, Sampling};
+use crate::engine::sampling::errands::Errands;
 use crate::engine::sampling::rehearsal::Extent;
 use crate::engine::sampling::round::ACTIONS_A_STEP;
-use crate::engine::sampling::steering::Steering;
-use crate::model::START;
+use crate::engine::sampling::steering::{Role, Steering};
 use crate::solve::both;
 use crate::stats::DieId;
 
@@ -32,17 +33,6 @@ const PATIENCE: u64 = 4;
 const LEAST_PATIENCE: u64 = 256;
 /// An episode stops where the interval model leaves less than this part of the aim open.
 const NEGLIGIBLE: f64 = 0.01;
-/// Where whole episodes prove nothing, this part still exploits, to narrow the sure bound's coins.
-const EXPLOIT_FOR_COINS: f64 = 0.2;
-/// The parts that may exploit otherwise. The cost is flat round the best, so a few will do.
-const EXPLOIT_SHARES: [f64; 6] = [0.02, 0.1, 0.2, 0.35, 0.5, 0.7];
-/// A betting bound lies about so many standard errors from the mean.
-const STANDARD_ERRORS: f64 = 2.8;
-/// The hopeful side's cost is measured from the gap, and trusted within these multiples of the
-/// sure side's.
-const HOPEFUL_COST: (f64, f64) = (0.1, 30.0);
-/// Exploiting episodes roll some of the dice that explorers would. This part of them is lost.
-const LOST_TO_EXPLORING: f64 = 0.7;
 
 #[derive(Default, Serialize, Deserialize)]
 pub(crate) struct Plan {
@@ -68,6 +58,11 @@ pub(crate) struct Plan {
 }
 
 impl Plan {
+    /// Whether the outcomes of such episodes count.
+    pub(crate) fn counts(&self, role: Role) -> bool {
+        self.counts_explorers || role == Role::Exploit
+    }
+
     pub(crate) fn outlook(&self) -> Outlook<'_> {
         let limit = |terms: Option<Terms>| terms.map_or(f64::NEG_INFINITY, |terms| terms.limit);
         Outlook {
@@ -84,17 +79,25 @@ impl Plan {
     pub(crate) fn renew(&mut self, evidence: &Evidence, wishes: &Wishes) {
         let stages = &evidence.estimates.stages;
         let mut hopes = wishes.hopes;
+        let mut errands = Errands::due(evidence, wishes);
+        let has_errands = errands.is_some();
         self.size = round_size(evidence, wishes);
         let round = Extent {
             episodes: self.size as f64 * (1.0 - self.exploit_share),
-            steps: self.size as f64 * mean_length(evidence),
+            steps: self.size as f64 * evidence.totals.mean_length(),
         };
         for (stage, steering) in [&stages.reduced, &stages.plain]
             .into_iter()
             .zip(&mut self.steering)
         {
             match (stage, evidence.world.spec.sampling) {
-                (Some(stage), Sampling::Guided) => steering.steer(stage, hopes.take(), Some(round)),
+                (Some(stage), Sampling::Guided) => {
+                    steering.steer(stage, hopes);
+                    match (errands.take(), hopes.take()) {
+                        (Some(errands), _) => errands.run(&mut steering.explore, round),
+                        (None, hopes) => steering.share_round(stage, hopes, round),
+                    }
+                }
                 (Some(stage), Sampling::Uniform) => steering.level(&stage.quotient.mdp),
                 (None, _) => *steering = Steering::default(),
             }
@@ -103,13 +106,13 @@ impl Plan {
             evidence.stage(),
             &self.steering[usize::from(stages.reduced.is_none())],
         );
-        let flow_of = |weights| {
+        let flow_of = |weights: &[f64]| {
             stage
                 .guess
                 .flow(stage.model(), &stage.components, weights, evidence.effort)
         };
-        let may_exploit =
-            stage.quotient.mdp.has_choices() && evidence.world.spec.sampling == Sampling::Guided;
+        let is_guided = evidence.world.spec.sampling == Sampling::Guided;
+        let may_exploit = is_guided && (has_errands || stage.quotient.mdp.has_choices());
         let exploited;
         (self.flow, exploited) = both(
             &stage.quotient.mdp,
@@ -119,9 +122,9 @@ impl Plan {
                 false => Vec::new(),
             },
         );
-        let sure_part;
-        (self.exploit_share, self.counts_explorers, sure_part) =
-            divide_episodes(evidence, wishes, &self.flow);
+        let division = Division::of(evidence, wishes, (!has_errands).then_some(&self.flow));
+        (self.exploit_share, self.counts_explorers) =
+            (division.exploit_share, division.counts_explorers);
         if self.exploit_share > 0.0 {
             for (flow, exploited) in self.flow.iter_mut().zip(exploited) {
                 *flow += self.exploit_share * (exploited - *flow);
@@ -135,13 +138,13 @@ impl Plan {
             }
         }
         (self.estimate, self.aim) = (evidence.estimate(), evidence.aim());
-        self.sure_aim = sure_part * self.aim;
-        self.plan_returns(evidence, wishes);
+        self.sure_aim = division.sure_part * self.aim;
+        self.plan_returns(evidence, wishes, has_errands);
         self.first_episode = evidence.totals.episodes;
         self.patience = (PATIENCE * evidence.totals.longest_episode).max(LEAST_PATIENCE);
     }
 
-    fn plan_returns(&mut self, evidence: &Evidence, wishes: &Wishes) {
+    fn plan_returns(&mut self, evidence: &Evidence, wishes: &Wishes, has_errands: bool) {
         let is_reward = evidence.world.objective.kind != Kind::Probability;
         let (hopeful, sure) = evidence.stage().odds.hopeful_and_sure();
         let has_both_sides = wishes.whole_episodes == Some(Sides::Both);
@@ -152,83 +155,20 @@ impl Plan {
         if is_reward && has_both_sides {
             self.terms[hopeful as usize] = Terms::new(evidence, hopeful, self.aim - self.sure_aim);
         }
-        // An episode that is cut off counts against a bound on failures, and one look has to
-        // sample as the paper does.
-        let may_stop = (is_reward || !has_both_sides) && !evidence.world.spec.one_look;
+        // An episode that is cut off counts against a bound on failures, one look has to sample as
+        // the paper does, and errands know where to stop.
+        let may_stop =
+            (is_reward || !has_both_sides) && !evidence.world.spec.one_look && !has_errands;
         for steering in &mut self.steering {
             steering.negligible = f64::from(may_stop) * NEGLIGIBLE * self.aim;
         }
     }
 }
 
-/// The share of episodes that exploit, whether the others count as well, and the part of the final
-/// width that will lie on the side of the sure bound.
-fn divide_episodes(evidence: &Evidence, wishes: &Wishes, explored: &[f64]) -> (f64, bool, f64) {
-    let (world, stage) = (evidence.world, evidence.stage());
-    if world.spec.sampling != Sampling::Guided || wishes.whole_episodes == Some(Sides::Both) {
-        return (0.0, true, 0.5);
-    }
-    if evidence.estimates.frozen {
-        return (1.0, true, 0.5);
-    }
-    if wishes.whole_episodes.is_none() {
-        let helps = world.objective.kind != Kind::Probability || world.is_black();
-        return (if helps { EXPLOIT_FOR_COINS } else { 0.0 }, false, 0.5);
-    }
-    // Both sides shrink with the root of their episodes, from these sizes at one episode.
-    let (hopeful, sure) = stage.odds.hopeful_and_sure();
-    let (estimate, width) = (evidence.estimate(), evidence.aim());
-    let variance = match world.objective.kind {
-        Kind::Probability => Some(estimate * (1.0 - estimate)),
-        _ => effective_variance(evidence, sure, 0.5 * width),
-    };
-    let Some(variance) = variance else {
-        return (0.5, false, 0.5);
-    };
-    let below = STANDARD_ERRORS * variance.sqrt();
-    let hope = hopeful.sign() * (hopeful.of(evidence.bounds) - estimate);
-    let above = (hope * (evidence.totals.episodes as f64).sqrt())
-        .max(HOPEFUL_COST.0 * below)
-        .min(HOPEFUL_COST.1 * below);
-    let loss = |action: usize| {
-        let best = stage.guess.values[stage.quotient.mdp.owner(action)];
-        let shortfall = hopeful.sign() * (best - stage.guess.quality(stage.model(), action));
-        explored[action] * shortfall.max(0.0)
-    };
-    let regret: f64 = (0..explored.len())
-        .filter(|&action| explored[action] > 0.0)
-        .map(loss)
-        .sum();
-    let regret = regret.min(hopeful.sign() * (stage.guess.values[START] - sure.of(stage.range)));
-    let mut best = (f64::INFINITY, (0.0, true, 0.5));
-    for share in EXPLOIT_SHARES {
-        for together in [false, true] {
-            let (counted, lost) = if together {
-                (1.0, regret * (1.0 - share))
-            } else {
-                (share, 0.0)
-            };
-            let (below, above) = (
-                below / counted.sqrt(),
-                above / (1.0 - LOST_TO_EXPLORING * share).sqrt(),
-            );
-            let root_of_episodes = (below + above) / (width - lost).max(0.0);
-            if root_of_episodes < best.0 {
-                best = (root_of_episodes, (share, together, below / (below + above)));
-            }
-        }
-    }
-    best.1
-}
-
-fn mean_length(evidence: &Evidence) -> f64 {
-    (evidence.totals.steps as f64 / evidence.totals.episodes.max(1) as f64).max(1.0)
-}
-
 fn round_size(evidence: &Evidence, wishes: &Wishes) -> u64 {
     let (world, totals) = (evidence.world, evidence.totals);
     let episodes = totals.episodes as f64;
-    let mean_length = mean_length(evidence);
+    let mean_length = totals.mean_length();
     let solved = evidence.stage().quotient.mdp.choice_count();
     let rebuilt = evidence.estimates.stages.plain.as_ref();
     let rebuilt = rebuilt.filter(|_| world.is_black());
@@ -239,8 +179,8 @@ fn round_size(evidence: &Evidence, wishes: &Wishes) -> u64 {
         .min(MOST_GROWTH_FOR_SOLVING * episodes)
         .max(least_steps / mean_length);
     let distance = evidence.bounds.width() / evidence.final_width;
-    // In black box, one confirmation can close the whole gap.
-    let haste = if world.is_black() || distance.is_nan() {
+    // One confirmation can close the whole gap, and so can the roll that makes a bound finite.
+    let haste = if world.is_black() || !distance.is_finite() {
         1.0
     } else {
         (HASTE * distance).clamp(1.0, MOST_HASTE)

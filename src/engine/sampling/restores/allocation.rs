@@ -110,7 +110,7 @@ fn rolls_so_far(evidence: &Evidence, pair: PairId) -> u64 {
 fn flows(evidence: &Evidence, wishes: &Wishes) -> [Vec<f64>; 2] {
     let (stage, mut steering) = (evidence.stage(), Steering::default());
     match evidence.world.spec.sampling {
-        Sampling::Guided => steering.steer(stage, wishes.hopes, None),
+        Sampling::Guided => steering.steer(stage, wishes.hopes),
         Sampling::Uniform => steering.level(&stage.quotient.mdp),
     }
     let (model, effort) = (stage.model(), evidence.effort);
