@@ -12,7 +12,7 @@ const GROWTH_TO_SOLVE: f64 = 0.3;
 const LEAST_GROWTH: u64 = 4;
 /// Each renewal may look at so many branches, and so many more for each step sampled. A branch
 /// costs about a tenth of a model file's step, so large models spend most of their time sampling.
-const WORK_A_RENEWAL: f64 = 3e6;
+const WORK_A_RENEWAL: f64 = 2e6;
 const WORK_A_STEP: f64 = 4.0;
 /// One die's solve may update so many nodes, and sweep so often.
 const UPDATES_A_DIE: usize = 1 << 17;
@@ -65,7 +65,8 @@ impl Book {
             let table = &mut self.tables[position];
             let actions = table.actions();
             let mut close = visits.closely(&actions).min(table.visits);
-            if let Some(tolls) = tolls.as_ref().filter(|_| close > 0.0) {
+            // A smaller bound owes little to loops, and is not worth a second solve.
+            if let Some(tolls) = tolls.as_ref().filter(|_| close > 1.0) {
                 close = close.min(visits.for_tolls(&actions, tolls, close));
             }
             #[cfg(test)]
