@@ -24,6 +24,9 @@ const FEWEST_RECALLED: f64 = 16.0;
 /// The worst exposure is that of about so many episodes.
 const EXPOSURES_RECALLED: f64 = 64.0;
 
+/// Supports are within reach once the steps so far would show the rarest successor so often.
+const SHOWINGS_TO_CONFIRM: f64 = 100.0;
+
 /// Bets aim at a width at most so many times narrower than today's.
 const FARTHEST_AIM: f64 = 128.0;
 
@@ -118,6 +121,15 @@ pub(crate) struct Evidence<'a> {
 impl<'a> Evidence<'a> {
     pub(crate) fn stage(&self) -> &'a Stage {
         self.estimates.stages.leading()
+    }
+
+    /// Whether an infinite hope is what holds the job up, and rolls can bring it down. The sure bound
+    /// alone may decide a threshold.
+    pub(crate) fn waits_for_a_finite_hope(&self) -> bool {
+        let can_confirm = |p_min: f64| p_min * self.totals.steps as f64 > SHOWINGS_TO_CONFIRM;
+        let threshold = self.world.objective.property.threshold;
+        (!self.world.is_black() || self.world.p_min().is_some_and(can_confirm))
+            && threshold.is_none_or(|threshold| self.estimate() < threshold.value)
     }
 
     /// About how many more rolls confirm the support of an open action, if any number does.

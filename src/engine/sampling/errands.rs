@@ -39,7 +39,8 @@ impl<'a> Errands<'a> {
     pub(super) fn due(evidence: &Evidence<'a>, wishes: &Wishes) -> Option<Self> {
         let (world, stage) = (evidence.world, evidence.stage());
         // Without choices, an errand saves only the end of an episode that would serve both bounds.
-        let is_slow_to_close = world.is_black() && stage.has_infinite_hope();
+        let is_slow_to_close =
+            world.is_black() && stage.has_infinite_hope() && evidence.waits_for_a_finite_hope();
         let episodes_suffice = wishes.whole_episodes == Some(Sides::Both) && !is_slow_to_close;
         if episodes_suffice || world.spec.sampling != Sampling::Guided || evidence.estimates.frozen
         {

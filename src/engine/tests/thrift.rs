@@ -90,3 +90,20 @@ fn without_p_min_the_unseen_falls_with_the_rolls() {
     });
     assert!(most_steps(&answers) < 120_000, "{answers:?}");
 }
+
+/// Only the lower bound can move, and every episode serves it.
+#[test]
+fn a_chain_runs_no_errands_that_cannot_end() {
+    let model = Model::with_sinks(&[&[&[(0, 0.5), (2, 0.5)]]]);
+    for p_min in [None, Some(1e-9)] {
+        let spec = JobSpec {
+            knowledge: Some(Knowledge::Black),
+            p_min,
+            reward_range: Some((0.0, 1.0)),
+            max_episodes: Some(20_000),
+            ..JobSpec::new(r#"R=? [F "goal"]"#)
+        };
+        let last = finish(&mut start(model.simulator(), spec)).pop().unwrap();
+        assert!(last.lower > 1.93 && last.upper.is_infinite(), "{last:?}");
+    }
+}

@@ -48,7 +48,10 @@ impl Division {
         } else if evidence.estimates.frozen {
             return Self::fixed(1.0, true);
         } else if explored.is_none() && stage.has_infinite_hope() {
-            return Self::fixed(EXPLOIT_UNTIL_FINITE, false);
+            return match evidence.waits_for_a_finite_hope() {
+                true => Self::fixed(EXPLOIT_UNTIL_FINITE, false),
+                false => Self::fixed(0.5, false),
+            };
         }
         match wishes.whole_episodes {
             Some(Sides::Both) => Self::fixed(0.0, true),
