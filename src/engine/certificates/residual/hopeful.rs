@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 use super::book::{Bet, Book, Table};
 use super::ceiling::Ceiling;
 use super::game::{Game, Seat};
-use super::stakes::{Forecast, least_margin};
+use super::pace::{Forecast, least_margin};
 use crate::engine::certificates::certificate::{
     Certificate, Outlook, Recipe, Scope, Setting, Wishes, load,
 };

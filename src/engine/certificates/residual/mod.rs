@@ -1,4 +1,4 @@
-//! Bounds in which the errors of different coins cancel. docs/method.md has the proofs.
+//! Bounds in which the errors of different coins cancel. docs/residual.md has the proofs.
 //!
 //! Before each round, every action gets a stake on each of its faces. The expected visits of one
 //! strategy are unknown but not random, so one supermartingale covers all stakes together. If an
@@ -12,8 +12,10 @@ pub(crate) mod ceiling;
 mod chain;
 mod game;
 pub(crate) mod hopeful;
+mod pace;
 #[cfg(test)]
 pub(crate) mod sabotage;
 mod stakes;
 pub(crate) mod sure;
 mod visits;
+mod wager;

@@ -10,7 +10,7 @@ use super::book::Book;
 use super::ceiling::Ceiling;
 use super::chain::Chain;
 use super::hopeful::suits;
-use super::stakes::{Forecast, least_margin};
+use super::pace::{Forecast, least_margin};
 use crate::engine::certificates::certificate::{Certificate, Outlook, Recipe, Scope, load};
 use crate::engine::knowledge::{Evidence, Outcomes};
 use crate::engine::saved::encode;
