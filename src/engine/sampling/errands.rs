@@ -138,22 +138,27 @@ fn steps(flow: &[f64]) -> f64 {
     flow.iter().sum::<f64>() + STEPS_A_RESET
 }
 
+/// Open pairs come first. Once there are none, nature may still keep to a cycle until its ways out
+/// have shown.
 fn needs_of_a_finite_bound(evidence: &Evidence, stage: &Stage) -> Vec<f64> {
     let mdp = &stage.quotient.mdp;
-    let mut needs = vec![0.0; mdp.choice_count()];
+    let (mut to_confirm, mut to_leave) =
+        (vec![0.0; mdp.choice_count()], vec![0.0; mdp.choice_count()]);
     for (nodes, cyclic) in stage.components.iter() {
         let is_endless = |&&node: &&Node| stage.values.upper[node].is_infinite();
         let endless = nodes.iter().filter(is_endless);
         for action in endless.flat_map(|&node| mdp.choices(node)) {
-            needs[action] = match stage.is_open(action) {
-                true => evidence.rolls_to_confirm(stage, action),
-                // Nature may keep to a cycle until its ways out have shown.
-                false if cyclic && stage.dice[action].is_some() => f64::INFINITY,
-                false => 0.0,
-            };
+            if stage.is_open(action) {
+                to_confirm[action] = evidence.rolls_to_confirm(stage, action);
+            } else if cyclic && stage.dice[action].is_some() {
+                to_leave[action] = f64::INFINITY;
+            }
         }
     }
-    needs
+    match to_confirm.iter().any(|&rolls| rolls > 0.0) {
+        true => to_confirm,
+        false => to_leave,
+    }
 }
 
 /// Of the open pairs that an optimal strategy may come to play, unless those need no rolls, or more

@@ -10,7 +10,7 @@ pub(super) const CATCH_UP: f64 = 0.5;
 /// A clock has idled if it is worth less than this part of the effort so far. It then counts as at
 /// least so many rounds old, which leaves rare dice time to come up.
 const IDLE: f64 = 0.5;
-const FEWEST_ROUNDS: f64 = 8.0;
+const FEWEST_ROUNDS: f64 = 4.0;
 /// At the best pace, the term that pays for the confidence is half of the margin.
 const MARGIN_PER_LUCK: f64 = 2.0;
 /// The most that a roll may pay, times the bound on visits. It must be below 1, and near 1 a single
@@ -135,8 +135,8 @@ impl Book {
     pub(super) fn pace(&self, costs: &[Cost], forecast: &Forecast) -> f64 {
         let (earlier_clock, earlier_effort) = forecast.earlier;
         let horizon = (CATCH_UP * (self.effort + earlier_effort)).max(forecast.size);
-        // A clock of twice the threshold over the margin ends the job, so none need run faster.
-        let most = MARGIN_PER_LUCK * forecast.threshold / forecast.margin / horizon;
+        // Such a clock leaves most of the margin to the actions, so none need run faster.
+        let most = 2.0 * MARGIN_PER_LUCK * forecast.threshold / forecast.margin / horizon;
         // Once confidence is cheap, the rest of the margin is won by a slower pace.
         let luck = forecast.threshold / (self.clock + earlier_clock);
         let margin = forecast.margin.min(MARGIN_PER_LUCK * luck);

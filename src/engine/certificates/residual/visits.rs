@@ -3,7 +3,7 @@
 use super::book::Book;
 use super::game::Game;
 use crate::model::Choice;
-use crate::solve::{Effort, End, Tolls, Visits};
+use crate::solve::{Beyond, Effort, End, Tolls, Visits};
 
 /// The bounds are renewed whenever the effort has grown by this part.
 const GROWTH_TO_RENEW: f64 = 0.1;
@@ -14,6 +14,9 @@ const LEAST_GROWTH: u64 = 4;
 /// costs about a tenth of a model file's step, so large models spend most of their time sampling.
 const WORK_A_RENEWAL: f64 = 2e6;
 const WORK_A_STEP: f64 = 4.0;
+/// While pairs are open, each of them has a die. The rolls that confirm them can be most of a job, and
+/// are bet on only where visits are bounded.
+const WORK_A_STEP_WHILE_OPEN: f64 = 32.0;
 /// One die's solve may update so many nodes, and sweep so often.
 const UPDATES_A_DIE: usize = 1 << 17;
 const SWEEPS_A_DIE: usize = 500;
@@ -26,7 +29,11 @@ impl Book {
         steps: u64,
         tolls: impl FnOnce() -> Option<Tolls>,
     ) {
-        self.allowance += WORK_A_STEP * steps as f64;
+        self.allowance += steps as f64
+            * match game.beyond {
+                Beyond::Ends => WORK_A_STEP,
+                _ => WORK_A_STEP_WHILE_OPEN,
+            };
         if self.effort < self.visits_bounded_at * (1.0 + GROWTH_TO_RENEW) {
             return;
         }

@@ -9,7 +9,7 @@ use crate::model::START;
 /// Where whole episodes prove nothing, this part still exploits, to narrow the sure bound's coins.
 const EXPLOIT_FOR_COINS: f64 = 0.2;
 /// While the hopeful bound is infinite, nothing tells how far off it is.
-const EXPLOIT_UNTIL_FINITE: f64 = 0.1;
+const EXPLOIT_UNTIL_FINITE: f64 = 0.05;
 /// The parts of the steps that may exploit otherwise. The cost is flat round the best, so a few will do.
 const EXPLOIT_SHARES: [f64; 7] = [0.02, 0.1, 0.2, 0.35, 0.5, 0.7, 0.9];
 /// A betting bound lies about so many standard errors from the mean.
