@@ -1,6 +1,7 @@
 //! When to start over on another quotient. Its coins are defined by looking at data, so they are
 //! paid from the reserve and count only later samples. The bounds reached so far stay.
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use rustc_hash::FxHashSet;
@@ -41,6 +42,8 @@ const OPEN_TO_RETURN: f64 = 0.5;
 
 /// Bets on the whole model are given up only for one with at most this part of its coins.
 const COINS_TO_END_BETS: f64 = 0.5;
+/// With so few coins it would get no bets of its own, and its intervals would not make up for them.
+const COINS_WITHOUT_BETS: Range<u64> = 2..6;
 
 type Smaller = (Arc<Product>, Quotient);
 
@@ -123,12 +126,13 @@ impl Estimates {
         if gap_from_unknown(leading, &kept, review.effort) > OPEN_TO_REDUCE * width {
             return Ok(None);
         }
-        let most_coins = match review.has_bets_on_pairs {
-            true => COINS_TO_END_BETS * coins_in_play(leading, &kept) as f64,
-            false => f64::INFINITY,
+        let most_coins = COINS_TO_END_BETS * coins_in_play(leading, &kept) as f64;
+        let pays = |coins: u64| {
+            !review.has_bets_on_pairs
+                || coins as f64 <= most_coins && !COINS_WITHOUT_BETS.contains(&coins)
         };
         let smaller = confirmed_part(world, leading, &kept, rewrites)?;
-        Ok(smaller.filter(|(_, quotient)| quotient.size().coins as f64 <= most_coins))
+        Ok(smaller.filter(|(_, quotient)| pays(quotient.size().coins)))
     }
 
     /// A reduced stage knows only what was confirmed when it began. Once the rest makes up most of
