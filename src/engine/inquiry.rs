@@ -87,7 +87,7 @@ impl Inquiry {
                 let mut facts = self.new_states();
                 self.conclude(&harvest.outcomes)?;
                 facts.pairs = self.world.pair_facts(harvest.pairs.iter().copied());
-                Ok(Some(self.record(facts, Event::Round(harvest))))
+                Ok(Some(self.record(facts, Event::Round(Box::new(harvest)))))
             }
             (Some(_), _) => Ok(None),
             (None, Some(listing)) if listing.overflows(&self.world) => {

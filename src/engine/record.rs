@@ -15,7 +15,7 @@ const ENGINE: (&str, u32) = (env!("CARGO_PKG_VERSION"), 3);
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) enum Event {
     Began(Option<Past>),
-    Round(Harvest),
+    Round(Box<Harvest>),
     Ended { status: Status, message: String },
     Refined { epsilon: f64 },
     Swapped { estimator: String },
