@@ -16,12 +16,12 @@ use super::sampling::{Resets, Restores, Sampler};
 use super::saved::Part;
 use crate::model::Interval;
 use crate::solve::Effort;
-use crate::stats::{DEFAULT_ESTIMATOR, Estimator, Ledger, Unseen};
+use crate::stats::{DEFAULT_ESTIMATOR, Estimator, Ledger, OneBank, Unseen};
 
 pub(crate) const KIND: &str = "interval-model";
 pub(crate) const VERSION: u32 = 2;
 const UNSEEN_KIND: &str = "unseen-successors";
-const UNSEEN_VERSION: u32 = 1;
+const UNSEEN_VERSION: u32 = 2;
 const LENGTHS_KIND: &str = "episode-lengths";
 const LENGTHS_VERSION: u32 = 1;
 
@@ -40,7 +40,7 @@ const RESERVE: f64 = 0.1;
 const RESERVE_FOR_ONE_COIN: f64 = 0.02;
 /// Black box gives these parts of what is left to support tests, and then to the coins of pairs if
 /// a reduced stage may follow.
-const SHARE_OF_SUPPORTS: f64 = 0.25;
+const SHARE_OF_SUPPORTS: f64 = 0.5;
 const SHARE_OF_PAIRS: f64 = 0.5;
 
 /// What a job had published when its statistics had to start over.
@@ -172,7 +172,9 @@ impl Study {
 
     fn open_for(&mut self, scope: Scope, world: &World, stage: &Stage, choice_free: bool) {
         let setting = self.setting(world, stage, choice_free);
-        let (claims, _) = Roster::offer(scope, &setting, &mut self.books.ledger, 1.0);
+        let (claims, _) = self
+            .roster
+            .offer(scope, &setting, &mut self.books.ledger, 1.0);
         self.roster.open(claims, &setting);
     }
 
@@ -221,7 +223,8 @@ impl Study {
         let choice_free = !stage.quotient.mdp.has_choices();
         let setting = self.setting(world, &stage, choice_free);
         let (claims, rest) =
-            Roster::offer(Scope::Stage, &setting, &mut self.books.ledger, fraction);
+            self.roster
+                .offer(Scope::Stage, &setting, &mut self.books.ledger, fraction);
         let coins = account(&mut self.books.ledger, &world.spec, "coins", rest);
         self.books.estimates.deal_dice(world, &mut stage, coins);
         self.roster.end_stage();
@@ -262,14 +265,15 @@ impl Study {
         outcomes: &Outcomes,
         effort: Effort,
     ) -> Result<(), JobError> {
+        let wishes = self.roster.wishes();
         let review = Review {
             episodes: self.books.totals.episodes,
             cut_rolls: outcomes.cut_rolls,
             gap: self.books.bounds.width(),
             final_width: self.books.final_width,
             reserve: self.books.ledger.reserve(),
-            has_bets_on_pairs: self.roster.wishes().has_bets_on_pairs,
-            pruning_pays: !self.roster.wishes().ignores_worse_actions,
+            fewest_coins_for_bets: wishes.fewest_coins_for_bets,
+            pruning_pays: !wishes.ignores_worse_actions,
             effort: self.books.effort(world, 0),
         };
         match self.books.estimates.review(world, &review)? {
@@ -364,7 +368,8 @@ impl Study {
         let Some(((estimator, mut books), sampler)) = own.zip(sampler) else {
             return Ok(None);
         };
-        let unseen = Part::read(parts, UNSEEN_KIND, UNSEEN_VERSION);
+        let unseen = Part::read(parts, UNSEEN_KIND, UNSEEN_VERSION)
+            .or_else(|| Part::read::<OneBank>(parts, UNSEEN_KIND, 1).map(Unseen::from));
         // A job that had this part could confirm next to nothing without it.
         if unseen.is_none() && parts.iter().any(|part| part.kind == UNSEEN_KIND) {
             return Ok(None);

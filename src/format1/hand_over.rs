@@ -24,6 +24,7 @@ use crate::engine::saved::{Facts, Part, Saved};
 use crate::engine::study::{self, Books};
 use crate::engine::{Status, Update};
 use crate::model::{Interval, PairId};
+use crate::stats::Tilts;
 
 /// Builds `$new` from those fields of `$old` that keep their names and meanings, and the rest as given.
 macro_rules! carry {
@@ -123,7 +124,7 @@ fn plan(learner: &Learner, seed: u64) -> Plan {
 }
 
 fn direct(old: direct::Direct) -> Part {
-    let bets = |old: direct::Bets| carry!(old => new_direct::Bets { threshold, tilt, placed });
+    let bets = |old: direct::Bets| Tilts::in_force_everywhere(old.threshold, old.tilt, &old.placed);
     let new = new_direct::Direct {
         successes: bets(old.successes),
         failures: old.failures.map(bets),

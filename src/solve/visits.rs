@@ -205,10 +205,7 @@ impl<'a> Visits<'a> {
     /// The bound that the intervals allow, for sorted `choices`. It takes a solve, and may be
     /// infinite.
     pub(crate) fn closely(&mut self, choices: &[Choice]) -> f64 {
-        let mdp = self.model.mdp;
-        let mut choices = choices.to_vec();
-        choices.retain(|&choice| self.allowed[choice]);
-        self.work += mdp.node_count() / 4;
+        let choices = self.begin_solve(choices);
         let is_acyclic = || self.components.iter().all(|(_, cyclic)| !cyclic);
         match self.beyond {
             _ if choices.is_empty() => 0.0,
@@ -221,10 +218,15 @@ impl<'a> Visits<'a> {
     /// The same for strategies that can pay their `tolls`. It beats a bound of `so_far` that comes
     /// from loops which no good strategy keeps to.
     pub(crate) fn for_tolls(&mut self, choices: &[Choice], tolls: &Tolls, so_far: f64) -> f64 {
-        let mut choices = choices.to_vec();
-        choices.retain(|&choice| self.allowed[choice]);
-        self.work += self.model.mdp.node_count() / 4;
+        let choices = self.begin_solve(choices);
         self.by_returns(&choices, Some((tolls, RATE * so_far.min(MOST_RATED))))
+    }
+
+    /// Counts the work of setting a solve up, and returns those of the `choices` that are allowed.
+    fn begin_solve(&mut self, choices: &[Choice]) -> Vec<Choice> {
+        self.work += self.model.mdp.node_count() / 4;
+        let allowed = choices.iter().filter(|&&choice| self.allowed[choice]);
+        allowed.copied().collect()
     }
 
     fn by_returns(&mut self, choices: &[Choice], charge: Charge) -> f64 {

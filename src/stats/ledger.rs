@@ -69,7 +69,12 @@ impl Ledger {
         self.granted + self.surcharges
     }
 
-    /// The part of the delta granted that is still unspent.
+    /// The delta that is still unspent.
+    pub(crate) fn left(&self) -> f64 {
+        self.left
+    }
+
+    /// The same, as a part of the delta granted.
     pub(crate) fn reserve(&self) -> f64 {
         self.left / self.granted
     }

@@ -11,6 +11,7 @@ mod plan;
 pub(crate) mod summary;
 mod support;
 mod tally;
+mod tilts;
 mod unseen;
 
 pub(crate) use bounded_mean::Spread;
@@ -23,4 +24,5 @@ pub(crate) use ledger::{Account, Delta, Ledger, open_ended_fraction};
 pub(crate) use plan::{Plan, first_outside, least};
 pub(crate) use support::samples_to_confirm;
 pub(crate) use tally::Tally;
-pub(crate) use unseen::Unseen;
+pub(crate) use tilts::Tilts;
+pub(crate) use unseen::{OneBank, Unseen};

@@ -5,6 +5,8 @@
 //! 1 / (1 - q), for as long as the spell lasts. The bank loses the loan only when a spell ends. Bank and
 //! winnings together are a supermartingale, so by Ville's inequality no spell ever wins 1 / delta,
 //! except with probability delta. Dice that never surprise thus cost nothing, however many they are.
+//!
+//! Most dice have one face, and most surprises come from those with many. So each kind has a bank.
 
 use rustc_hash::FxHashMap;
 use serde::{Deserialize, Serialize};
@@ -15,7 +17,9 @@ use super::{Delta, Dice, DieId};
 /// A spell gets no loan for so many rolls for each face known, and for one more face. Most spells
 /// that end at all end by then, and cost the bank nothing.
 const GRACE: u64 = 2;
-const TYPICAL_SURPRISES: u64 = 20;
+/// The part of the share that goes to the bank for spells with one face known.
+const SHARE_OF_ONE_FACE: f64 = 0.7;
+const TYPICAL_SURPRISES: u64 = 10;
 
 #[derive(Clone, Copy, Serialize, Deserialize)]
 struct Spell {
@@ -33,25 +37,63 @@ impl Spell {
         bound: 1.0,
     };
 
+    fn bank(&self, banks: &[Bank]) -> usize {
+        if self.faces > 1 { banks.len() - 1 } else { 0 }
+    }
+
     /// Of the die's first so many `rolls`, those on which this spell had a loan.
     fn rolls_on_loan(&self, rolls: u64) -> u64 {
         rolls.saturating_sub(self.began + GRACE * (self.faces as u64 + 1))
     }
 }
 
-#[derive(Serialize, Deserialize)]
-pub(crate) struct Unseen {
+#[derive(Clone, Copy, Serialize, Deserialize)]
+struct Bank {
     share: Delta,
     /// The spells that have ended on loan.
     surprises: u64,
+}
+
+impl Bank {
+    /// A spell's rolls on loan, times -ln(1 - q), stay below this. Loans only shrink, so every spell
+    /// has won at least what the latest loan would have.
+    fn threshold(&self) -> f64 {
+        #[cfg(test)]
+        if tests::LOANS_NEVER_SHRINK.get() {
+            return (self.share.get() * loan(0)).recip().ln_1p();
+        }
+        (self.share.get() * loan(self.surprises)).recip().ln_1p()
+    }
+}
+
+#[derive(Serialize, Deserialize)]
+pub(crate) struct Unseen {
+    /// The first lends to spells with at most one face known, and the last to all others.
+    banks: Vec<Bank>,
     spells: FxHashMap<DieId, Spell>,
+}
+
+/// How [`Unseen`] was saved when all spells had the same bank.
+#[derive(Deserialize)]
+pub(crate) struct OneBank(Bank, FxHashMap<DieId, Spell>);
+
+impl From<OneBank> for Unseen {
+    fn from(OneBank(bank, spells): OneBank) -> Self {
+        Self {
+            banks: vec![bank],
+            spells,
+        }
+    }
 }
 
 impl Unseen {
     pub(crate) fn new(share: Delta) -> Self {
-        Self {
-            share,
+        let bank = |part| Bank {
+            share: share.part(part),
             surprises: 0,
+        };
+        Self {
+            banks: vec![bank(SHARE_OF_ONE_FACE), bank(1.0 - SHARE_OF_ONE_FACE)],
             spells: FxHashMap::default(),
         }
     }
@@ -65,29 +107,21 @@ impl Unseen {
             );
             while spell.faces < tally.now.faces.len() {
                 let shown_at = tally.shown_at(spell.faces);
-                self.surprises += u64::from(spell.rolls_on_loan(shown_at) > 0);
+                let bank = spell.bank(&self.banks);
+                self.banks[bank].surprises += u64::from(spell.rolls_on_loan(shown_at) > 0);
                 (spell.faces, spell.began) = (spell.faces + 1, shown_at);
             }
         }
-        // Loans only shrink, so every spell has won at least what the latest loan would have.
-        let threshold = self.threshold();
+        let thresholds: Vec<_> = self.banks.iter().map(Bank::threshold).collect();
         for die in rolled {
             if let Some(spell) = self.spells.get_mut(die) {
                 let rolls = spell.rolls_on_loan(dice.tally(*die).now.trials) as f64;
+                let threshold = thresholds[spell.bank(&self.banks)];
                 spell.bound = spell
                     .bound
                     .min(-(-threshold / rolls).exp_m1() * (1.0 + SLACK));
             }
         }
-    }
-
-    /// A spell's rolls on loan, times -ln(1 - q), stay below this.
-    fn threshold(&self) -> f64 {
-        #[cfg(test)]
-        if tests::LOANS_NEVER_SHRINK.get() {
-            return (self.share.get() * loan(0)).recip().ln_1p();
-        }
-        (self.share.get() * loan(self.surprises)).recip().ln_1p()
     }
 
     /// At least the chance that the die's next roll shows a new face.
@@ -97,10 +131,8 @@ impl Unseen {
 
     /// For a die with one face, in a model of the usual kind.
     pub(crate) fn typical_rolls_to_confirm(share: Delta, p_min: f64) -> u64 {
-        let typical = Self {
-            surprises: TYPICAL_SURPRISES,
-            ..Self::new(share)
-        };
+        let mut typical = Self::new(share);
+        typical.banks[0].surprises = TYPICAL_SURPRISES;
         typical.rolls_to_confirm(&Dice::new(true, false), None, p_min) as u64
     }
 
@@ -111,7 +143,8 @@ impl Unseen {
             .unwrap_or(&Spell::FIRST);
         let rolls = die.map_or(0, |die| dice.tally(die).now.trials) - spell.began;
         let grace = GRACE * (spell.faces.max(1) as u64 + 1);
-        (self.threshold() / -(-p_min).ln_1p() + grace as f64 - rolls as f64).max(0.0) + 1.0
+        let threshold = self.banks[spell.bank(&self.banks)].threshold();
+        (threshold / -(-p_min).ln_1p() + grace as f64 - rolls as f64).max(0.0) + 1.0
     }
 }
 

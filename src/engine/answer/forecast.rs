@@ -8,7 +8,7 @@ use crate::stats::Unseen;
 
 /// Confirming a pair is hopeless past so many samples, at about this part of delta.
 pub(super) const HOPELESS_CONFIRMATION: u64 = 10_000;
-const SHARE_OF_SUPPORTS: f64 = 0.1;
+const SHARE_OF_SUPPORTS: f64 = 0.2;
 /// Above this part of the whole range, the width says nothing of the episodes needed.
 const WIDEST_TO_FORECAST: f64 = 0.9;
 /// To narrow a probability below this, episodes from the start have to come by the million.

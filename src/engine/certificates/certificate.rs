@@ -19,8 +19,10 @@ pub(crate) struct Recipe {
     pub(crate) claim: fn(&Setting) -> Option<f64>,
     /// Its share is drawn before the first sample that it reads.
     pub(crate) open: fn(Delta, &Setting) -> Box<dyn Certificate>,
-    pub(crate) load: fn(&[u8]) -> Option<Box<dyn Certificate>>,
+    pub(crate) load: Load,
 }
+
+pub(crate) type Load = fn(&[u8]) -> Option<Box<dyn Certificate>>;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Scope {
@@ -58,8 +60,8 @@ pub(crate) struct Wishes<'a> {
     pub(crate) whole_episodes: Option<Sides>,
     /// Whether actions proven worse cost nothing, so that dropping them would gain nothing.
     pub(crate) ignores_worse_actions: bool,
-    /// Whether bets on the dice of pairs would be lost to a reduced stage.
-    pub(crate) has_bets_on_pairs: bool,
+    /// If a reduced stage would end bets on the dice of pairs, the coins that it needs for its own.
+    pub(crate) fewest_coins_for_bets: Option<u64>,
     /// By die, a bound on the rolls that an episode expects. Its variance costs in proportion.
     pub(crate) visits: Vec<f64>,
 }
@@ -89,6 +91,12 @@ pub(crate) trait Certificate: Send {
 
     /// Takes in a round, and bounds the value computed.
     fn conclude(&mut self, evidence: &Evidence, outcomes: &Outcomes) -> Interval;
+
+    /// If its stage ends right after [`Certificate::conclude`], the share that its wealth is still
+    /// sure to be worth. Its like on the next stage can go on from there, as the same supermartingale.
+    fn bequest(&self) -> Option<Delta> {
+        None
+    }
 
     /// All of its state, for [`Recipe::load`].
     fn save(&self) -> Vec<u8>;

@@ -1,28 +1,21 @@
 //! A bound from the outcomes of whole episodes, with no model and no union over coins.
 //!
-//! Whatever strategy plays an episode, it succeeds with probability at most the value v. So for
-//! tilts t >= 0 fixed before each episode, the product of exp(t X) / (1 - v + v exp(t)) is a
-//! supermartingale, and by Ville's inequality it ever reaches 1 / delta with probability at most
-//! delta. It falls as v grows, so the values ruled out are those below a bound.
+//! Whatever strategy plays an episode, it succeeds with a chance of at most the value, which is all
+//! that [`Tilts`] asks.
 
 use serde::{Deserialize, Serialize};
 
 use super::certificate::{Certificate, Outlook, Recipe, Scope, Setting, Sides, Wishes, load};
 use crate::engine::knowledge::{Evidence, Outcomes};
 use crate::engine::question::{Improvement, Kind};
-use crate::engine::saved::encode;
+use crate::engine::saved::{decode, encode};
 use crate::model::Interval;
-use crate::stats::Delta;
-use crate::stats::first_outside;
+use crate::stats::{Delta, Tilts};
 
-/// Multiples of the tuned tilt, and their weights in a mixture. The bold ones pay early on.
-const MIXTURE: [(f64, f64); 4] = [(1.0, 0.7), (0.4, 0.1), (2.5, 0.12), (8.0, 0.08)];
-/// Past this, one failure would cost more than many successes win.
-const LARGEST_TILT: f64 = 3.0;
-/// No bet aims at less than this part of the estimate, where the best tilt grows without end.
-const LOWEST_AIM: f64 = 0.25;
-/// Tilts are rounded to powers of this, so that rounds with equal tilts add up.
-const TILT_STEP: f64 = 1.125;
+/// A round's bets reach so many standard errors past the chance that it is expected to have, and
+/// no further than the second.
+const REACH: f64 = 1.0;
+const FARTHEST_REACH: f64 = 0.1;
 /// Its part of delta. Black box pays for support tests too, and without them it has little else.
 const SHARE_IN_GREY_BOX: f64 = 0.3;
 const SHARE_WITH_P_MIN: f64 = 0.25;
@@ -30,7 +23,7 @@ const SHARE_WITHOUT_P_MIN: f64 = 0.5;
 
 pub(crate) const RECIPE: Recipe = Recipe {
     kind: "direct",
-    version: 1,
+    version: 2,
     purpose: "direct certificate",
     scope: Scope::Job,
     claim,
@@ -56,19 +49,15 @@ fn claim(&Setting { world, stage, .. }: &Setting) -> Option<f64> {
 
 #[derive(Serialize, Deserialize)]
 pub(crate) struct Direct {
-    pub(crate) successes: Bets,
+    pub(crate) successes: Tilts,
     /// With no choices every strategy attains the value, so failures bound it from above.
-    pub(crate) failures: Option<Bets>,
+    pub(crate) failures: Option<Tilts>,
 }
 
 impl Direct {
     pub(crate) fn new(share: Delta, choice_free: bool) -> Self {
         let share = share.part(if choice_free { 0.5 } else { 1.0 });
-        let bets = || Bets {
-            threshold: -share.get().ln(),
-            tilt: 0.0,
-            placed: Vec::new(),
-        };
+        let bets = || Tilts::new(-share.get().ln());
         Self {
             successes: bets(),
             failures: choice_free.then(bets),
@@ -99,57 +88,32 @@ impl Certificate for Direct {
         Interval::new(lower, Interval::new(opposite, 1.0).complement().upper)
     }
 
-    fn prepare(&mut self, _: &Evidence, outlook: &Outlook) {
+    fn prepare(&mut self, evidence: &Evidence, outlook: &Outlook) {
+        let estimate = outlook.estimate;
         match &mut self.failures {
-            None => self.successes.aim(outlook.estimate, outlook.sure_width),
+            None => {
+                // The first strategies may be poor, and their failures must not hold the bound down.
+                let variance =
+                    estimate * (1.0 - estimate) / (evidence.totals.recent_episodes + 1.0);
+                let reach = estimate + (REACH * variance.sqrt()).min(FARTHEST_REACH);
+                self.successes.aim(estimate, outlook.sure_width, reach);
+            }
             Some(failures) => {
-                self.successes.aim(outlook.estimate, 0.5 * outlook.width);
-                failures.aim(1.0 - outlook.estimate, 0.5 * outlook.width);
+                self.successes.aim(estimate, 0.5 * outlook.width, 1.0);
+                failures.aim(1.0 - estimate, 0.5 * outlook.width, 1.0);
             }
         }
     }
 }
 
-#[derive(Serialize, Deserialize)]
-pub(crate) struct Bets {
-    pub(crate) threshold: f64,
-    pub(crate) tilt: f64,
-    /// Each tilt used, with its hits and its episodes.
-    pub(crate) placed: Vec<(f64, f64, f64)>,
-}
-
-impl Bets {
-    /// The likelihood ratio of the estimate against the bound hoped for is the best bet there.
-    fn aim(&mut self, estimate: f64, gap: f64) {
-        let log_odds = |p: f64| (p / (1.0 - p)).ln();
-        let estimate = estimate.clamp(1e-12, 1.0 - 1e-12);
-        let tilt = log_odds(estimate) - log_odds((estimate - gap).max(LOWEST_AIM * estimate));
-        self.tilt = TILT_STEP.powf(tilt.clamp(1e-9, LARGEST_TILT).log(TILT_STEP).round());
-    }
-
-    fn settle(&mut self, hits: u64, episodes: u64) -> f64 {
-        match self.placed.iter_mut().find(|bet| bet.0 == self.tilt) {
-            Some(bet) => (bet.1, bet.2) = (bet.1 + hits as f64, bet.2 + episodes as f64),
-            None => self.placed.push((self.tilt, hits as f64, episodes as f64)),
-        }
-        let terms = MIXTURE.map(|(multiple, weight)| {
-            let won: f64 = self.placed.iter().map(|bet| multiple * bet.0 * bet.1).sum();
-            let stakes: Vec<_> = self
-                .placed
-                .iter()
-                .map(|bet| ((multiple * bet.0).exp_m1(), bet.2))
-                .collect();
-            (weight, won, stakes)
-        });
-        first_outside(1.0, 0.0, |value| {
-            let wealth = terms.iter().map(|(weight, won, stakes)| {
-                let owed: f64 = stakes
-                    .iter()
-                    .map(|(odds, count)| count * (value * odds).ln_1p())
-                    .sum();
-                weight * (won - owed * (1.0 + 1e-12) - self.threshold).exp()
-            });
-            wealth.sum::<f64>() < 1.0 + 1e-9
-        })
-    }
+/// Its bets had no reach.
+pub(super) fn load_version_1(bytes: &[u8]) -> Option<Box<dyn Certificate>> {
+    type Bets = (f64, f64, Vec<(f64, f64, f64)>);
+    let (successes, failures) = decode::<(Bets, Option<Bets>)>(bytes)?;
+    let tilts =
+        |(threshold, tilt, placed): Bets| Tilts::in_force_everywhere(threshold, tilt, &placed);
+    Some(Box::new(Direct {
+        successes: tilts(successes),
+        failures: failures.map(tilts),
+    }))
 }

@@ -1,6 +1,6 @@
 //! The kinds of certificate that there are, and those that one job holds.
 
-use super::certificate::{Certificate, Outlook, Recipe, Scope, Setting, Wishes};
+use super::certificate::{Certificate, Load, Outlook, Recipe, Scope, Setting, Wishes};
 use super::{direct, exact, interval, residual, returns};
 use crate::engine::knowledge::{Evidence, Outcomes};
 use crate::engine::saved::Part;
@@ -17,6 +17,9 @@ const RECIPES: &[&Recipe] = &[
     &residual::hopeful::RECIPE,
 ];
 
+/// The earlier versions that can still be read: each one's kind and version, and its reader.
+const EARLIER: &[(&str, u32, Load)] = &[(direct::RECIPE.kind, 1, direct::load_version_1)];
+
 /// Shares that were drawn for certificates not yet opened.
 pub(crate) struct Claims(Vec<(&'static Recipe, Delta)>);
 
@@ -25,8 +28,10 @@ pub(crate) struct Roster(Vec<(&'static Recipe, Box<dyn Certificate>)>);
 
 impl Roster {
     /// Offers each recipe of the scope a `fraction` of the delta left, less what those before it
-    /// took. Returns the claims, and what remains of the offer as a fraction of what is left then.
+    /// took. One does without if its like on the stage that ends leaves it more. Returns the claims,
+    /// and what remains of the offer as a fraction of what is left then.
     pub(crate) fn offer(
+        &self,
         scope: Scope,
         setting: &Setting,
         ledger: &mut Ledger,
@@ -36,6 +41,12 @@ impl Roster {
         for &recipe in RECIPES.iter().filter(|recipe| recipe.scope == scope) {
             if let Some(part) = (recipe.claim)(setting) {
                 let taken = part * fraction;
+                let ending = self.0.iter().find(|(held, _)| held.kind == recipe.kind);
+                let bequest = ending.and_then(|(_, certificate)| certificate.bequest());
+                if let Some(share) = bequest.filter(|share| share.get() >= taken * ledger.left()) {
+                    claims.push((recipe, share));
+                    continue;
+                }
                 claims.push((recipe, ledger.spend(recipe.purpose, taken)));
                 fraction = (fraction - taken) / (1.0 - taken);
             }
@@ -93,10 +104,20 @@ impl Roster {
     /// starting it over would be a second try. The intervals are then all that it takes.
     pub(crate) fn load(parts: &[Part]) -> Self {
         let load = |&recipe: &&'static Recipe| {
-            let bytes = Part::find(parts, recipe.kind, recipe.version);
+            let mut readers = [(recipe.kind, recipe.version, recipe.load)]
+                .into_iter()
+                .chain(EARLIER.iter().copied());
+            let found = readers.find_map(|(kind, version, load)| {
+                Some((
+                    load,
+                    Part::find(parts, kind, version).filter(|_| kind == recipe.kind)?,
+                ))
+            });
             // The intervals keep no state of their own, and every job has them.
-            let bytes = bytes.or((recipe.kind == interval::RECIPE.kind).then_some(&[]))?;
-            Some((recipe, (recipe.load)(bytes)?))
+            let stateless =
+                (recipe.kind == interval::RECIPE.kind).then_some((recipe.load, &[][..]));
+            let (load, bytes) = found.or(stateless)?;
+            Some((recipe, load(bytes)?))
         };
         Self(RECIPES.iter().filter_map(load).collect())
     }

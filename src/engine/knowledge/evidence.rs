@@ -134,11 +134,11 @@ impl<'a> Evidence<'a> {
 
     /// About how many more rolls confirm the support of an open action, if any number does.
     pub(crate) fn rolls_to_confirm(&self, stage: &Stage, action: Choice) -> f64 {
-        let (dice, unseen) = (&self.estimates.dice, &self.estimates.pair_dice.unseen);
-        let confirming = unseen.as_ref().zip(self.world.p_min());
-        confirming.map_or(f64::INFINITY, |(unseen, p_min)| {
-            unseen.rolls_to_confirm(dice, stage.dice[action], p_min)
-        })
+        let Estimates {
+            dice, pair_dice, ..
+        } = self.estimates;
+        let rolls = |p_min| pair_dice.rolls_to_confirm(dice, stage.dice[action], p_min);
+        self.world.p_min().map_or(f64::INFINITY, rolls)
     }
 
     /// What the counted episodes achieve, or for want of them what the counts suggest.

@@ -110,6 +110,18 @@ impl PairDice {
         }
     }
 
+    /// About how many more rolls without a new face confirm a pair, which has a `die` once rolled.
+    pub(crate) fn rolls_to_confirm(&self, dice: &Dice, die: Option<DieId>, p_min: f64) -> f64 {
+        let by_own_test = |die: DieId| {
+            let (_, enough) = self.open.get(&die)?;
+            Some(enough.saturating_sub(dice.tally(die).now.trials) as f64)
+        };
+        match &self.unseen {
+            Some(unseen) => unseen.rolls_to_confirm(dice, die, p_min),
+            None => die.and_then(by_own_test).unwrap_or(f64::INFINITY),
+        }
+    }
+
     fn chance_of_unseen(&self, die: DieId) -> f64 {
         self.unseen
             .as_ref()

@@ -1,7 +1,6 @@
 //! When to start over on another quotient. Its coins are defined by looking at data, so they are
 //! paid from the reserve and count only later samples. The bounds reached so far stay.
 
-use std::ops::Range;
 use std::sync::Arc;
 
 use rustc_hash::FxHashSet;
@@ -29,21 +28,21 @@ const FEWEST_TO_REVIEW: u64 = 16;
 const SHARE_OF_RESERVE: f64 = 0.6;
 const LEAST_RESERVE: f64 = 1e-4;
 /// Fresh dice must make up for the samples so far, so most of the work must lie ahead: the gap
-/// must be so many final widths. Pruning saves less than a first reduction does.
+/// must be so many final widths. Pruning saves less than a first reduction does, and bets close a
+/// gap much faster than intervals do.
 const GAP_TO_REDUCE: f64 = 1.5;
+const GAP_TO_END_BETS: f64 = 4.0;
 const GAP_TO_PRUNE: f64 = 2.5;
 /// Pruning must leave at most one in so many coins, of at least so many.
 const PRUNING_GAIN: u64 = 3;
 const FEWEST_TO_PRUNE: u64 = 6;
 /// Black box reduces once open pairs leave this part of the final width, and returns to the whole
 /// model once they make up this part of the gap.
-const OPEN_TO_REDUCE: f64 = 0.25;
+const OPEN_TO_REDUCE: f64 = 0.1;
 const OPEN_TO_RETURN: f64 = 0.5;
 
 /// Bets on the whole model are given up only for one with at most this part of its coins.
 const COINS_TO_END_BETS: f64 = 0.5;
-/// With so few coins it would get no bets of its own, and its intervals would not make up for them.
-const COINS_WITHOUT_BETS: Range<u64> = 2..6;
 
 type Smaller = (Arc<Product>, Quotient);
 
@@ -58,8 +57,8 @@ pub(crate) struct Review {
     pub(crate) reserve: f64,
     /// Whether dropping actions proven worse would gain anything.
     pub(crate) pruning_pays: bool,
-    /// Whether a reduced stage would end bets that are under way.
-    pub(crate) has_bets_on_pairs: bool,
+    /// If a reduced stage would end bets that are under way, the coins that it needs for its own.
+    pub(crate) fewest_coins_for_bets: Option<u64>,
     pub(crate) effort: Effort,
 }
 
@@ -119,7 +118,11 @@ impl Estimates {
                 && review.pruning_pays;
             return Ok(may_prune.then(|| pruned(leading, rewrites)).flatten());
         }
-        if gap <= GAP_TO_REDUCE * width {
+        let least_gap = match review.fewest_coins_for_bets {
+            Some(_) => GAP_TO_END_BETS,
+            None => GAP_TO_REDUCE,
+        };
+        if gap <= least_gap * width {
             return Ok(None);
         }
         let kept = kept_actions(world, leading);
@@ -127,9 +130,10 @@ impl Estimates {
             return Ok(None);
         }
         let most_coins = COINS_TO_END_BETS * coins_in_play(leading, &kept) as f64;
+        // One coin gets an exact look, but the intervals of a few would not make up for the bets.
         let pays = |coins: u64| {
-            !review.has_bets_on_pairs
-                || coins as f64 <= most_coins && !COINS_WITHOUT_BETS.contains(&coins)
+            let has_better = |fewest| coins as f64 <= most_coins && !(2..fewest).contains(&coins);
+            review.fewest_coins_for_bets.is_none_or(has_better)
         };
         let smaller = confirmed_part(world, leading, &kept, rewrites)?;
         Ok(smaller.filter(|(_, quotient)| pays(quotient.size().coins)))

@@ -8,15 +8,13 @@
 use std::f64::consts::SQRT_2;
 
 use super::favour::favour_highest;
-use super::rehearsal::{Extent, SWEEPS};
+use super::rehearsal::{Extent, HEAD_START, SWEEPS};
 use crate::engine::certificates::{Sides, Wishes};
 use crate::engine::knowledge::{Evidence, Stage};
 use crate::engine::question::Sampling;
 use crate::model::{Choice, Node, START};
 use crate::solve::{Effort, assign};
 
-/// A pair counts as having had so many rolls more, so that its first ones have a finite gain.
-const HEAD_START: f64 = 2.0;
 /// A step costs this part of what the steps of the last part gained on average.
 const COST: f64 = 0.5;
 /// A reset is taken to cost so many steps.

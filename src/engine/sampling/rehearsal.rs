@@ -17,8 +17,8 @@ const WORK_A_STEP: f64 = 2.0;
 const LEAST_WORK: f64 = 1e5;
 /// Each part starts from the values of the last, so a few sweeps round a cycle will do.
 pub(super) const SWEEPS: usize = 8;
-/// An action's first rolls hardly lower its hope, so it counts as having had so many.
-const HEAD_START: f64 = 2.0;
+/// An action's first rolls settle next to nothing, so it counts as having had so many more.
+pub(super) const HEAD_START: f64 = 2.0;
 
 /// What a round is expected to hold.
 #[derive(Clone, Copy)]

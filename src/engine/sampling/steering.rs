@@ -102,6 +102,11 @@ impl Steering {
             Role::Explore => &self.explore[actions.clone()],
             Role::Exploit => &self.exploit[actions.clone()],
         };
+        if let &[only] = weights
+            && only >= NEARLY_ALL
+        {
+            return Some(actions.start);
+        }
         let may_stop = weights.iter().sum::<f64>() < NEARLY_ALL;
         let index = lot.pick(&weights[..weights.len() - usize::from(!may_stop)]);
         (index < weights.len()).then_some(actions.start + index)

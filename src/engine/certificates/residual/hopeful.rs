@@ -2,19 +2,20 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::book::{Bet, Book, Table};
+use super::book::Book;
 use super::ceiling::Ceiling;
 use super::game::{Game, Seat};
 use super::pace::{Forecast, least_margin};
 use crate::engine::certificates::certificate::{
     Certificate, Outlook, Recipe, Scope, Setting, Wishes, load,
 };
-use crate::engine::knowledge::{Evidence, Outcomes, Rolls, Stage, World};
+use crate::engine::knowledge::{Evidence, Outcomes, Rolls, Stage, World, rewrites};
 use crate::engine::question::{Improvement, Key, Kind};
 use crate::engine::saved::encode;
-use crate::model::{Choice, Interval, Node, START, TOP, UNKNOWN, ZERO};
-use crate::reduce::{Place, risks_losing};
+use crate::model::{Choice, Interval, Node, START, TOP, UNKNOWN};
+use crate::reduce::Place;
 use crate::solve::{Beyond, Tolls};
+use crate::stats::Delta;
 
 /// With few coins there is little to cancel, and a wide job ends before the bets pay.
 const FEWEST_COINS: u64 = 6;
@@ -25,10 +26,13 @@ const SHARE: f64 = 0.6;
 const SHARE_IN_BLACK_BOX: f64 = 0.4;
 /// The unknown is taken to be worth so many margins more than any true value, since the values
 /// found here are noisy, and may not exceed it.
-const HEADROOM: f64 = 2.0;
+pub(super) const HEADROOM: f64 = 2.0;
 /// While the bound lies further above the claims than this part of the margin, the claims and the
 /// intervals take turns to steer.
 const MOST_EXCESS: f64 = 0.1;
+/// Bets that win next to nothing may still lose the wealth that a reduced stage would inherit. So
+/// they wait until they can run this part of the clock that the margin takes.
+const LEAST_FIRST_CLOCK: f64 = 0.01;
 
 pub(crate) const RECIPE: Recipe = Recipe {
     kind: "residual",
@@ -88,12 +92,15 @@ pub(crate) struct Hopeful {
     /// and a key of each node.
     pub(crate) revision: Option<u64>,
     seats: Vec<Option<Seat>>,
-    keys: Vec<Key>,
-    margin: f64,
+    pub(super) keys: Vec<Key>,
+    pub(super) margin: f64,
     /// The claims without their sign, if they are better than the intervals' hopes.
     hopes: Option<Vec<f64>>,
     /// Whether it is the intervals' turn to steer.
     yields: bool,
+    /// What a later stage's bets would have to win, if they went on from the wealth of these.
+    #[serde(skip)]
+    threshold_left: Option<f64>,
 }
 
 impl Hopeful {
@@ -109,6 +116,7 @@ impl Hopeful {
             margin: 0.0,
             hopes: None,
             yields: false,
+            threshold_left: None,
         }
     }
 
@@ -144,66 +152,6 @@ impl Hopeful {
             .map(key)
             .collect();
         true
-    }
-
-    /// The signed value of the unknown, or of any node with so many steps to go.
-    fn top(&self, game: &Game, stage: &Stage, part_to_go: f64) -> f64 {
-        part_to_go * game.best(stage.range) * (1.0 + 1e-12) + HEADROOM * self.margin
-    }
-
-    /// What the proof asks of each node's value, where the model is not all known.
-    fn fences(&self, game: &Game, evidence: &Evidence) -> Vec<Interval> {
-        let (stage, objective) = (evidence.stage(), &evidence.world.objective);
-        let mdp = game.model.mdp;
-        let mut fences = vec![Interval::ALL; mdp.node_count()];
-        if self.grows && objective.kind == Kind::Probability {
-            // The optimal strategy is followed until the true value is 0 or 1.
-            for (fence, is_below_one) in fences.iter_mut().zip(risks_losing(mdp)) {
-                fence.lower = stage.range.lower + f64::from(!is_below_one);
-            }
-        }
-        if game.beyond != Beyond::Ends {
-            // An unseen successor may be a known node, so none may be worth more than the unknown.
-            for node in mdp.live_nodes() {
-                let part_to_go = match objective.kind {
-                    Kind::Steps(steps) if node != START => {
-                        (steps + 1 - objective.memory(self.keys[node])) as f64 / steps as f64
-                    }
-                    _ => 1.0,
-                };
-                fences[node].upper = self.top(game, stage, part_to_go);
-            }
-        }
-        fences
-    }
-
-    /// The most that the bets on actions no longer in the model can add to the bound.
-    fn debts(&self, game: &Game, evidence: &Evidence) -> f64 {
-        let is_played = |bet: &&Bet| match evidence.stage().place_of(bet.key) {
-            Some(Place::At(ZERO | TOP)) => false,
-            Some(Place::At(UNKNOWN)) => game.beyond != Beyond::Ends,
-            _ => true,
-        };
-        let debt = |table: &Table, bet: &Bet| {
-            let least = bet.staked.iter().copied().fold(f64::INFINITY, f64::min);
-            let intervals = game.estimates.dice.intervals(table.die).iter().enumerate();
-            let above = intervals.map(|(face, chance)| {
-                chance.lower * (bet.staked[face.min(bet.staked.len() - 1)] - least)
-            });
-            let on_reward = game.estimates.mean_rewards.as_ref().map_or(0.0, |means| {
-                let mean = means.estimate(table.pair).0;
-                bet.staked_on_reward * (game.sign() * mean.lower).min(game.sign() * mean.upper)
-            });
-            let excess = bet.outcome(f64::INFINITY) - least - above.sum::<f64>() - on_reward;
-            bet.visits * excess.max(0.0)
-        };
-        let tables = self.book.tables.iter().filter(|table| table.lost_a_bet);
-        let debts = tables.flat_map(|table| {
-            let gone = table.bets.iter().filter(|bet| bet.action.is_none());
-            let open = gone.filter(|bet| bet.is_placed()).filter(is_played);
-            open.map(move |bet| debt(table, bet))
-        });
-        debts.sum::<f64>() / self.book.clock
     }
 
     /// The signed bound, if there is one.
@@ -300,9 +248,9 @@ impl Certificate for Hopeful {
             return Interval::ALL;
         }
         let stage = evidence.stage();
-        let (end, _) = stage.odds.hopeful_and_sure();
+        let (end, sure) = stage.odds.hopeful_and_sure();
         self.book.settle(evidence, &outcomes.earnings, end);
-        self.hopes = None;
+        (self.hopes, self.threshold_left) = (None, None);
         if is_too_large(evidence.world, stage) {
             return Interval::ALL;
         }
@@ -315,6 +263,12 @@ impl Certificate for Hopeful {
         self.book
             .bound_visits(&game, outcomes.steps, || tolls(&game, evidence));
         let found = self.solve(&game, evidence).unwrap_or(f64::INFINITY);
+        // Had the bets lost more than this, they would show a value worse than the sure bound.
+        let shortfall = found - game.sign() * sure.of(evidence.bounds);
+        self.threshold_left = Some(match self.book.clock {
+            0.0 => self.threshold,
+            clock => self.threshold.max(clock * shortfall * (1.0 + 1e-9)),
+        });
         self.seats = seats;
         end.interval(found)
     }
@@ -358,20 +312,33 @@ impl Certificate for Hopeful {
             threshold: self.threshold,
             earlier: (0.0, 0.0),
             beats_intervals: self.hopes.is_some(),
+            least_first_clock: match self.grows
+                && rewrites(evidence.world, &stage.product).is_some()
+            {
+                true => LEAST_FIRST_CLOCK * self.threshold / self.margin,
+                false => 0.0,
+            },
         };
-        self.book.forget_idle_rounds(&game, &forecast);
-        self.book.place_stakes(&game, &forecast);
+        let mut market = self.book.market(&game, &forecast);
+        if self.book.forget_idle_rounds(&market, &forecast) {
+            market = self.book.market(&game, &forecast);
+        }
+        self.book.place_stakes(&game, &market, &forecast);
         self.seats = seats;
     }
 
     fn wish<'a>(&'a self, wishes: &mut Wishes<'a>) {
         wishes.hopes = self.hopes.as_deref();
         wishes.ignores_worse_actions = true;
-        wishes.has_bets_on_pairs = self.grows;
+        wishes.fewest_coins_for_bets = self.grows.then_some(FEWEST_COINS);
         let visits = |position: &Option<u32>| {
             position.map_or(f64::INFINITY, |at| self.book.tables[at as usize].visits)
         };
         wishes.visits = self.book.positions.iter().map(visits).collect();
+    }
+
+    fn bequest(&self) -> Option<Delta> {
+        Delta::new((-self.threshold_left?).exp())
     }
 
     fn save(&self) -> Vec<u8> {

@@ -11,6 +11,7 @@ pub(crate) mod book;
 pub(crate) mod ceiling;
 mod chain;
 mod game;
+mod growth;
 pub(crate) mod hopeful;
 mod pace;
 #[cfg(test)]

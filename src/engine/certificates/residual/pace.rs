@@ -46,10 +46,20 @@ pub(super) struct Forecast<'a> {
     /// The clocks and efforts of earlier books that count towards the same bound.
     pub(super) earlier: (f64, f64),
     pub(super) beats_intervals: bool,
+    /// A clock that could not get this far soon does not start.
+    pub(super) least_first_clock: f64,
+}
+
+/// What the round ahead offers to bet on.
+pub(super) struct Market {
+    /// By table, the rolls to expect for each unit of effort.
+    pub(super) rates: Vec<f64>,
+    /// Of the actions that the strategy in question plays.
+    costs: Vec<Cost>,
 }
 
 /// What an action adds to the bound, for each pace at which the clock may run.
-pub(super) struct Cost {
+struct Cost {
     /// Up to `fastest`, stakes keep up, and cost half the pace times this.
     noise: f64,
     fastest: f64,
@@ -81,24 +91,35 @@ fn best_pace(costs: &[Cost], margin: f64, most: f64) -> f64 {
 impl Book {
     /// A clock that starts late need not take as long as all rounds before it did, and their rolls
     /// say little of those to come. So the book counts only the effort that its clock is worth.
-    pub(super) fn forget_idle_rounds(&mut self, game: &Game, forecast: &Forecast) {
-        let costs = self.costs(game, forecast, &self.rates(forecast));
+    /// Returns whether that changed the market.
+    pub(super) fn forget_idle_rounds(
+        &mut self,
+        Market { costs, .. }: &Market,
+        forecast: &Forecast,
+    ) -> bool {
         let doubt: f64 = costs.iter().map(|cost| cost.doubt).sum();
         let at_once = MARGIN_PER_LUCK * forecast.threshold / forecast.margin / forecast.size;
-        let pace = best_pace(&costs, forecast.margin.min(MOST_UNCOVERED * doubt), at_once);
+        let pace = best_pace(costs, forecast.margin.min(MOST_UNCOVERED * doubt), at_once);
         let worth = (self.clock / pace).max(FEWEST_ROUNDS * forecast.size);
         let part = worth / self.effort;
-        if pace.is_normal() && part < IDLE {
+        let has_idled = pace.is_normal() && part < IDLE;
+        if has_idled {
             (self.effort, self.visits_bounded_at) = (worth, part * self.visits_bounded_at);
             for table in &mut self.tables {
                 let kept = part * (table.trials - table.earlier_trials) as f64;
                 table.earlier_trials = table.trials - kept.round() as u64;
             }
         }
+        has_idled
     }
 
-    /// By table, the rolls to expect for each unit of effort.
-    pub(super) fn rates(&self, forecast: &Forecast) -> Vec<f64> {
+    pub(super) fn market(&self, game: &Game, forecast: &Forecast) -> Market {
+        let rates = self.rates(forecast);
+        let costs = self.costs(game, forecast, &rates);
+        Market { rates, costs }
+    }
+
+    fn rates(&self, forecast: &Forecast) -> Vec<f64> {
         let rate = |table: &Table| {
             let planned = forecast.rolls.get(table.die.index()).unwrap_or(&0.0);
             let rolled = (table.trials - table.earlier_trials) as f64;
@@ -108,8 +129,7 @@ impl Book {
         self.tables.iter().map(rate).collect()
     }
 
-    /// Of the actions that the strategy in question plays.
-    pub(super) fn costs(&self, game: &Game, forecast: &Forecast, rates: &[f64]) -> Vec<Cost> {
+    fn costs(&self, game: &Game, forecast: &Forecast, rates: &[f64]) -> Vec<Cost> {
         let mut costs = Vec::new();
         for (table, _, action) in self.seated() {
             let flow = forecast.flow[action];
@@ -132,7 +152,7 @@ impl Book {
         costs
     }
 
-    pub(super) fn pace(&self, costs: &[Cost], forecast: &Forecast) -> f64 {
+    pub(super) fn pace(&self, Market { costs, .. }: &Market, forecast: &Forecast) -> f64 {
         let (earlier_clock, earlier_effort) = forecast.earlier;
         let horizon = (CATCH_UP * (self.effort + earlier_effort)).max(forecast.size);
         // Such a clock leaves most of the margin to the actions, so none need run faster.

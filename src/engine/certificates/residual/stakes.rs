@@ -2,7 +2,7 @@
 
 use super::book::{Bet, Book, ByFace};
 use super::game::Game;
-use super::pace::{CATCH_UP, FEWEST_VISITS, Forecast, LARGEST_PAYMENT};
+use super::pace::{CATCH_UP, FEWEST_VISITS, Forecast, LARGEST_PAYMENT, Market};
 use super::wager::Wager;
 use crate::model::Choice;
 
@@ -11,13 +11,15 @@ use crate::model::Choice;
 const LASTING_DOUBT: f64 = 0.5;
 
 impl Book {
-    pub(super) fn place_stakes(&mut self, game: &Game, forecast: &Forecast) {
+    pub(super) fn place_stakes(&mut self, game: &Game, market: &Market, forecast: &Forecast) {
         let horizon = (CATCH_UP * self.effort).max(forecast.size);
-        let rates = self.rates(forecast);
-        let pace = self.pace(&self.costs(game, forecast, &rates), forecast);
+        let mut pace = self.pace(market, forecast);
+        if self.clock == 0.0 && pace * horizon < forecast.least_first_clock {
+            pace = 0.0;
+        }
         self.ahead = (pace * forecast.size, forecast.size);
         let goal = self.clock + pace * horizon;
-        for (table, rate) in self.tables.iter_mut().zip(rates) {
+        for (table, rate) in self.tables.iter_mut().zip(&market.rates) {
             let visits = table.visits.max(FEWEST_VISITS);
             for bet in &mut table.bets {
                 (bet.stakes, bet.reward_stake) = (ByFace::new(), 0.0);

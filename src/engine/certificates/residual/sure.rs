@@ -166,8 +166,10 @@ impl Certificate for Sure {
             threshold: self.threshold,
             earlier: (self.bank.1, self.effort),
             beats_intervals: false,
+            least_first_clock: 0.0,
         };
-        period.book.place_stakes(&game, &forecast);
+        let market = period.book.market(&game, &forecast);
+        period.book.place_stakes(&game, &market, &forecast);
     }
 
     fn save(&self) -> Vec<u8> {

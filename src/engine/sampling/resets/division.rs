@@ -2,13 +2,13 @@
 
 use super::returns::effective_variance;
 use crate::engine::certificates::{Sides, Wishes};
-use crate::engine::knowledge::{Evidence, Lengths};
+use crate::engine::knowledge::{Evidence, Lengths, Totals};
 use crate::engine::question::{Kind, Sampling};
 use crate::model::START;
 
 /// Where whole episodes prove nothing, this part still exploits, to narrow the sure bound's coins.
 const EXPLOIT_FOR_COINS: f64 = 0.2;
-/// While the hopeful bound is infinite, nothing tells how far off it is.
+/// While the hopeful bound is infinite, nothing tells how far off it is. This part of the steps exploits.
 const EXPLOIT_UNTIL_FINITE: f64 = 0.05;
 /// The parts of the steps that may exploit otherwise. The cost is flat round the best, so a few will do.
 const EXPLOIT_SHARES: [f64; 7] = [0.02, 0.1, 0.2, 0.35, 0.5, 0.7, 0.9];
@@ -49,7 +49,10 @@ impl Division {
             return Self::fixed(1.0, true);
         } else if explored.is_none() && stage.has_infinite_hope() {
             return match evidence.waits_for_a_finite_hope() {
-                true => Self::fixed(EXPLOIT_UNTIL_FINITE, false),
+                true => {
+                    let episodes = episodes_for(evidence.totals, EXPLOIT_UNTIL_FINITE);
+                    Self::fixed(EXPLOIT_UNTIL_FINITE / episodes, false)
+                }
                 false => Self::fixed(0.5, false),
             };
         }
@@ -74,8 +77,7 @@ impl Division {
         let Some(variance) = variance else {
             return Self::fixed(0.5, false);
         };
-        let length = |of: Lengths| (of.steps + totals.mean_length()) / (of.episodes + 1.0);
-        let [exploring, exploiting] = totals.lengths.map(length);
+        let [_, exploiting] = lengths(totals);
         // Both sides shrink with the root of their steps, from these sizes at one unit.
         let below = STANDARD_ERRORS * variance.sqrt();
         let hope = hopeful.sign() * (hopeful.of(evidence.bounds) - estimate);
@@ -85,7 +87,7 @@ impl Division {
         let regret = explored.map(|explored| regret(evidence, explored));
         let mut best = (f64::INFINITY, Self::fixed(0.5, false));
         for share in EXPLOIT_SHARES {
-            let episodes = share + (1.0 - share) * exploiting / exploring;
+            let episodes = episodes_for(totals, share);
             let exploit_share = share / episodes;
             let together = regret.map(|regret| (true, episodes, regret * (1.0 - exploit_share)));
             for (counts_explorers, counted, lost) in
@@ -109,6 +111,18 @@ impl Division {
         }
         best.1
     }
+}
+
+/// The steps of a recent explorer, and of a recent exploiter.
+fn lengths(totals: &Totals) -> [f64; 2] {
+    let length = |of: Lengths| (of.steps + totals.mean_length()) / (of.episodes + 1.0);
+    totals.lengths.map(length)
+}
+
+/// The episodes that fit into an exploiter's steps, if a `share` of all steps exploits.
+fn episodes_for(totals: &Totals, share: f64) -> f64 {
+    let [exploring, exploiting] = lengths(totals);
+    share + (1.0 - share) * exploiting / exploring
 }
 
 /// How much less an explorer achieves than the best guess would.

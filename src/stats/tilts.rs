@@ -1,0 +1,122 @@
+//! A lower bound on a chance that holds at all times, from trials whose own chances may be lower.
+//!
+//! Let each trial succeed with a chance of at most v, given the past. For tilts t >= 0 fixed before
+//! each trial, the product of exp(t X) / (1 - v + v exp(t)) is then a supermartingale. By Ville's
+//! inequality it ever reaches 1 / delta with probability at most delta, and a v at which it has got
+//! there is ruled out.
+//!
+//! Only the true v has to survive, so each v may have tilts of its own. A bet is in force for the
+//! values up to its *reach*. Trials that are expected to fail then cost the higher values nothing.
+
+use serde::{Deserialize, Serialize};
+
+use super::first_outside;
+
+/// Multiples of the tuned tilt, and their weights in a mixture. The bold ones pay early on.
+const MIXTURE: [(f64, f64); 4] = [(1.0, 0.7), (0.4, 0.1), (2.5, 0.12), (8.0, 0.08)];
+/// Past this, one failure would cost more than many successes win.
+const LARGEST_TILT: f64 = 3.0;
+/// No bet aims at less than this part of the estimate, where the best tilt grows without end.
+const LOWEST_AIM: f64 = 0.25;
+/// Tilts are rounded to powers of the first, and the log-odds of reaches to multiples of the second,
+/// so that equal bets add up.
+const TILT_STEP: f64 = 1.125;
+const REACH_STEP: f64 = 1.0 / 32.0;
+
+#[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
+struct Bet {
+    tilt: f64,
+    reach: f64,
+}
+
+#[derive(Serialize, Deserialize)]
+struct Placed {
+    bet: Bet,
+    hits: f64,
+    trials: f64,
+}
+
+/// Call [`Tilts::aim`], then [`Tilts::settle`], and so on.
+#[derive(Serialize, Deserialize)]
+pub(crate) struct Tilts {
+    /// The logarithm of 1 / delta.
+    threshold: f64,
+    next: Bet,
+    placed: Vec<Placed>,
+    /// Every lower value has been ruled out.
+    lower: f64,
+}
+
+impl Tilts {
+    pub(crate) fn new(threshold: f64) -> Self {
+        Self::in_force_everywhere(threshold, 0.0, &[])
+    }
+
+    /// Goes on from bets that had no reach: each one's tilt, hits and trials, and the `tilt` ahead.
+    pub(crate) fn in_force_everywhere(threshold: f64, tilt: f64, bets: &[(f64, f64, f64)]) -> Self {
+        let placed = |&(tilt, hits, trials)| Placed {
+            bet: Bet { tilt, reach: 1.0 },
+            hits,
+            trials,
+        };
+        Self {
+            threshold,
+            next: Bet { tilt, reach: 1.0 },
+            placed: bets.iter().map(placed).collect(),
+            lower: 0.0,
+        }
+    }
+
+    /// The likelihood ratio of the `estimate` against a value `gap` below it is the best bet there.
+    pub(crate) fn aim(&mut self, estimate: f64, gap: f64, reach: f64) {
+        let log_odds = |p: f64| (p / (1.0 - p)).ln();
+        let estimate = estimate.clamp(1e-12, 1.0 - 1e-12);
+        let tilt = log_odds(estimate) - log_odds((estimate - gap).max(LOWEST_AIM * estimate));
+        let steps = (log_odds(reach.clamp(0.0, 1.0)) / REACH_STEP).ceil();
+        self.next = Bet {
+            tilt: TILT_STEP.powf(tilt.clamp(1e-9, LARGEST_TILT).log(TILT_STEP).round()),
+            reach: 1.0 / (1.0 + (-steps * REACH_STEP).exp()),
+        };
+    }
+
+    /// Takes in the trials since [`Tilts::aim`], and returns the bound.
+    pub(crate) fn settle(&mut self, hits: u64, trials: u64) -> f64 {
+        let (bet, hits, trials) = (self.next, hits as f64, trials as f64);
+        match self.placed.iter_mut().find(|placed| placed.bet == bet) {
+            Some(placed) => {
+                (placed.hits, placed.trials) = (placed.hits + hits, placed.trials + trials)
+            }
+            None => self.placed.push(Placed { bet, hits, trials }),
+        }
+        self.placed.retain(|placed| placed.bet.reach > self.lower);
+        // The same bets are in force up to the nearest reach, so wealth falls on the way there. A
+        // value that is ruled out further on says nothing about those before it.
+        while let Some(nearest) = self
+            .placed
+            .iter()
+            .map(|placed| placed.bet.reach)
+            .reduce(f64::min)
+        {
+            if !self.rules_out(nearest) {
+                self.lower = first_outside(nearest, self.lower, |value| !self.rules_out(value));
+                break;
+            }
+            self.lower = nearest;
+            self.placed.retain(|placed| placed.bet.reach > nearest);
+        }
+        self.lower
+    }
+
+    /// All bets must be in force at the `value`.
+    fn rules_out(&self, value: f64) -> bool {
+        let wealth = MIXTURE.iter().map(|(multiple, weight)| {
+            let (mut won, mut owed) = (0.0, 0.0);
+            for Placed { bet, hits, trials } in &self.placed {
+                won += multiple * bet.tilt * hits;
+                owed += trials * (value * (multiple * bet.tilt).exp_m1()).ln_1p();
+            }
+            weight * (won - owed * (1.0 + 1e-12) - self.threshold).exp()
+        });
+        wealth.sum::<f64>() >= 1.0 + 1e-9
+    }
+}
