@@ -20,7 +20,11 @@ use crate::stats::Delta;
 /// With few coins there is little to cancel, and a wide job ends before the bets pay.
 const FEWEST_COINS: u64 = 6;
 const WIDEST: f64 = 0.2;
+/// Under a step bound, bets are always placed up to the first size, and never past the second.
+const FEW_TIMED_BRANCHES: usize = 50_000;
 const MOST_TIMED_BRANCHES: usize = 2_000_000;
+/// Until the intervals rule out this part of the range, every run may end in the unknown.
+const LEAST_GAIN: f64 = 0.01;
 /// It rests on the intervals, which get the rest. In black box they confirm supports too.
 const SHARE: f64 = 0.6;
 const SHARE_IN_BLACK_BOX: f64 = 0.4;
@@ -65,8 +69,23 @@ pub(super) fn suits(world: &World) -> bool {
 /// Under a step bound each die serves many actions, and only a solve of its own bounds its visits
 /// closely. Episodes on a huge model are over long before those solves are.
 fn is_too_large(world: &World, stage: &Stage) -> bool {
-    let is_huge = stage.quotient.mdp.branch_count() > MOST_TIMED_BRANCHES;
-    is_huge && world.step_bound().is_some() && !world.restores()
+    is_timed_past(MOST_TIMED_BRANCHES, world, stage)
+}
+
+fn is_timed_past(branches: usize, world: &World, stage: &Stage) -> bool {
+    stage.quotient.mdp.branch_count() > branches && world.step_bound().is_some() && !world.restores()
+}
+
+/// A round's bets on a branch take longer than a step does, and a step bound multiplies the branches.
+/// So there they wait for as many steps, and for the unknown to lose its hold on the intervals' hope.
+fn is_dormant(evidence: &Evidence) -> bool {
+    let (world, stage) = (evidence.world, evidence.stage());
+    let branches = stage.quotient.mdp.branch_count();
+    let (hopeful, _) = stage.odds.hopeful_and_sure();
+    let gained = (hopeful.of(stage.range) - hopeful.of(stage.bounds())).abs();
+    let is_early = branches as u64 > evidence.totals.steps
+        || world.is_black() && gained < LEAST_GAIN * stage.range.width();
+    is_early && is_timed_past(FEW_TIMED_BRANCHES, world, stage) || is_too_large(world, stage)
 }
 
 fn claim(setting: &Setting) -> Option<f64> {
@@ -251,7 +270,7 @@ impl Certificate for Hopeful {
         let (end, sure) = stage.odds.hopeful_and_sure();
         self.book.settle(evidence, &outcomes.earnings, end);
         (self.hopes, self.threshold_left) = (None, None);
-        if is_too_large(evidence.world, stage) {
+        if is_dormant(evidence) {
             return Interval::ALL;
         }
         let was_rebuilt = self.follow(evidence);
@@ -275,7 +294,7 @@ impl Certificate for Hopeful {
 
     fn prepare(&mut self, evidence: &Evidence, outlook: &Outlook) {
         let stage = evidence.stage();
-        if evidence.estimates.frozen || is_too_large(evidence.world, stage) {
+        if evidence.estimates.frozen || is_dormant(evidence) {
             return;
         }
         // The stage may be newer than the last round.
