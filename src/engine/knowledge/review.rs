@@ -6,6 +6,7 @@ use std::sync::Arc;
 use rustc_hash::FxHashSet;
 
 use super::estimates::{Estimates, Watch};
+use super::evidence::Evidence;
 use super::product::{OpenPairs, Product};
 use super::quotients::{plain_quotient, rewrites};
 use super::stage::{Rolls, Stage};
@@ -33,6 +34,8 @@ const LEAST_RESERVE: f64 = 1e-4;
 const GAP_TO_REDUCE: f64 = 1.5;
 const GAP_TO_END_BETS: f64 = 4.0;
 const GAP_TO_PRUNE: f64 = 2.5;
+/// Most reductions come before the gap is down to so many, or not at all.
+const GAP_TO_AWAIT: f64 = 10.0;
 /// Pruning must leave at most one in so many coins, of at least so many.
 const PRUNING_GAIN: u64 = 3;
 const FEWEST_TO_PRUNE: u64 = 6;
@@ -68,6 +71,15 @@ pub(crate) enum Verdict {
     Dropped,
     /// This stage is to lead, for a fraction of the reserve. It has no dice yet.
     Replace(Box<Stage>, f64),
+}
+
+impl Evidence<'_> {
+    /// Whether a reduced stage is still likely to take over from bets on the whole model.
+    pub(crate) fn may_end_bets(&self) -> bool {
+        self.world.p_min().is_some()
+            && rewrites(self.world, &self.stage().product).is_some()
+            && self.bounds.width() > GAP_TO_AWAIT * self.final_width
+    }
 }
 
 impl Estimates {

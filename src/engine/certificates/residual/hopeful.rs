@@ -9,7 +9,7 @@ use super::pace::{Forecast, least_margin};
 use crate::engine::certificates::certificate::{
     Certificate, Outlook, Recipe, Scope, Setting, Wishes, load,
 };
-use crate::engine::knowledge::{Evidence, Outcomes, Rolls, Stage, World, rewrites};
+use crate::engine::knowledge::{Evidence, Outcomes, Rolls, Stage, World};
 use crate::engine::question::{Improvement, Key, Kind};
 use crate::engine::saved::encode;
 use crate::model::{Choice, Interval, Node, START, TOP, UNKNOWN};
@@ -73,7 +73,9 @@ fn is_too_large(world: &World, stage: &Stage) -> bool {
 }
 
 fn is_timed_past(branches: usize, world: &World, stage: &Stage) -> bool {
-    stage.quotient.mdp.branch_count() > branches && world.step_bound().is_some() && !world.restores()
+    stage.quotient.mdp.branch_count() > branches
+        && world.step_bound().is_some()
+        && !world.restores()
 }
 
 /// A round's bets on a branch take longer than a step does, and a step bound multiplies the branches.
@@ -331,9 +333,7 @@ impl Certificate for Hopeful {
             threshold: self.threshold,
             earlier: (0.0, 0.0),
             beats_intervals: self.hopes.is_some(),
-            least_first_clock: match self.grows
-                && rewrites(evidence.world, &stage.product).is_some()
-            {
+            least_first_clock: match self.grows && evidence.may_end_bets() {
                 true => LEAST_FIRST_CLOCK * self.threshold / self.margin,
                 false => 0.0,
             },
