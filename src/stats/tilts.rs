@@ -22,6 +22,10 @@ const LOWEST_AIM: f64 = 0.25;
 /// so that equal bets add up.
 const TILT_STEP: f64 = 1.125;
 const REACH_STEP: f64 = 1.0 / 32.0;
+/// A bet reaches one standard error past the recent rate of hits, but no further than this.
+const FARTHEST_REACH: f64 = 0.1;
+/// How much of its weight a trial keeps in that rate, from one settlement to the next.
+const RECALL: f64 = 0.97;
 
 #[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
 struct Bet {
@@ -43,6 +47,8 @@ pub(crate) struct Tilts {
     threshold: f64,
     next: Bet,
     placed: Vec<Placed>,
+    /// The hits and the trials that are recalled.
+    recent: (f64, f64),
     /// Every lower value has been ruled out.
     lower: f64,
 }
@@ -63,16 +69,22 @@ impl Tilts {
             threshold,
             next: Bet { tilt, reach: 1.0 },
             placed: bets.iter().map(placed).collect(),
+            recent: bets
+                .iter()
+                .fold((0.0, 0.0), |sum, bet| (sum.0 + bet.1, sum.1 + bet.2)),
             lower: 0.0,
         }
     }
 
     /// The likelihood ratio of the `estimate` against a value `gap` below it is the best bet there.
-    pub(crate) fn aim(&mut self, estimate: f64, gap: f64, reach: f64) {
+    pub(crate) fn aim(&mut self, estimate: f64, gap: f64) {
         let log_odds = |p: f64| (p / (1.0 - p)).ln();
         let estimate = estimate.clamp(1e-12, 1.0 - 1e-12);
         let tilt = log_odds(estimate) - log_odds((estimate - gap).max(LOWEST_AIM * estimate));
-        let steps = (log_odds(reach.clamp(0.0, 1.0)) / REACH_STEP).ceil();
+        let trials = self.recent.1 + 1.0;
+        let rate = (self.recent.0 + 0.5) / trials;
+        let reach = rate + (rate * (1.0 - rate) / trials).sqrt().min(FARTHEST_REACH);
+        let steps = (log_odds(reach.min(1.0)) / REACH_STEP).ceil();
         self.next = Bet {
             tilt: TILT_STEP.powf(tilt.clamp(1e-9, LARGEST_TILT).log(TILT_STEP).round()),
             reach: 1.0 / (1.0 + (-steps * REACH_STEP).exp()),
@@ -82,6 +94,10 @@ impl Tilts {
     /// Takes in the trials since [`Tilts::aim`], and returns the bound.
     pub(crate) fn settle(&mut self, hits: u64, trials: u64) -> f64 {
         let (bet, hits, trials) = (self.next, hits as f64, trials as f64);
+        self.recent = (
+            RECALL * self.recent.0 + hits,
+            RECALL * self.recent.1 + trials,
+        );
         match self.placed.iter_mut().find(|placed| placed.bet == bet) {
             Some(placed) => {
                 (placed.hits, placed.trials) = (placed.hits + hits, placed.trials + trials)
@@ -118,5 +134,63 @@ impl Tilts {
             weight * (won - owed * (1.0 + 1e-12) - self.threshold).exp()
         });
         wealth.sum::<f64>() >= 1.0 + 1e-9
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use rand::{RngExt, SeedableRng};
+    use rand_xoshiro::Xoshiro256PlusPlus;
+
+    use super::*;
+    use crate::testing::misses_allowed;
+
+    /// Of 1,000 runs whose trials rise to a chance of one half, those whose bound ever passes it.
+    fn misses(delta: f64, peeks: bool) -> u64 {
+        let mut rng = Xoshiro256PlusPlus::seed_from_u64(1);
+        let mut misses = || {
+            let mut tilts = Tilts::new(-delta.ln());
+            (1..=60).any(|round| {
+                let chance = (0.1 * f64::from(round)).min(0.5);
+                let hits = (0..4).filter(|_| rng.random_bool(chance)).count() as u64;
+                tilts.aim(0.5, 0.1);
+                if peeks {
+                    tilts.next.reach = if hits > 1 { 1.0 } else { 0.1 };
+                }
+                tilts.settle(hits, 4) > 0.5
+            })
+        };
+        (0..1000).filter(|_| misses()).count() as u64
+    }
+
+    #[test]
+    fn the_bound_holds_unless_the_reach_is_chosen_after_the_trials() {
+        assert!(misses(0.2, false) <= misses_allowed(1000, 0.2));
+        assert!(misses(0.2, true) > misses_allowed(1000, 0.2));
+    }
+
+    #[test]
+    fn early_failures_do_not_hold_the_bound_down() {
+        let bound = |failed_rounds: usize| {
+            let mut tilts = Tilts::new(4.0);
+            let rounds = std::iter::repeat_n((0.01, 0), failed_rounds).chain([(0.8, 8); 500]);
+            let bounds = rounds.map(|(estimate, hits)| {
+                tilts.aim(estimate, 0.02);
+                tilts.settle(hits, 10)
+            });
+            bounds.last().unwrap()
+        };
+        assert!((0.78..0.8).contains(&bound(0)), "{}", bound(0));
+        assert!(bound(50) > bound(0) - 0.01, "{}", bound(50));
+    }
+
+    #[test]
+    fn a_value_that_survives_stops_the_bound_below_others_that_do_not() {
+        let mut tilts = Tilts::new(4.0);
+        for (reach, hits) in [(0.3, 0), (0.9, 80)] {
+            tilts.next = Bet { tilt: 1.0, reach };
+            tilts.settle(hits, if hits == 0 { 1000 } else { 100 });
+        }
+        assert!(tilts.lower < 0.1, "{}", tilts.lower);
     }
 }

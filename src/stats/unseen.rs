@@ -174,7 +174,7 @@ mod tests {
         dice.add(Delta::new(0.5).unwrap(), Faces::Discovered, 0, 0.0)
     }
 
-    /// Of 1,000 runs on 60 dice with a rare second face, those in which a bound ever falls below
+    /// Of 1,000 runs on 60 dice with a rare last face, those in which a bound ever falls below
     /// that face's chance. A round rolls `abreast` dice, and keeps to each until its face shows.
     fn misses(abreast: usize, delta: f64) -> u64 {
         const RARE: f64 = 0.15;
@@ -183,14 +183,18 @@ mod tests {
             let mut unseen = Unseen::new(Delta::new(delta).unwrap());
             let mut dice = Dice::new(true, false);
             let mut open: Vec<_> = (0..60).map(|_| new_die(&mut dice)).collect();
-            open.iter().for_each(|&die| dice.roll(die, Some(0)));
+            // Every other die has two common faces, so that both banks lend.
+            let rare = |die: DieId| 1 + die.index() % 2;
+            for &die in &open {
+                (0..rare(die)).for_each(|face| dice.roll(die, Some(face)));
+            }
             while !open.is_empty() {
                 let rolled = &open[..abreast.min(open.len())];
                 for &die in rolled {
-                    dice.roll(die, Some(usize::from(rng.random_bool(RARE))));
+                    dice.roll(die, Some(usize::from(rng.random_bool(RARE)) * rare(die)));
                 }
                 unseen.take_in(&dice, rolled);
-                open.retain(|&die| dice.tally(die).now.faces.len() == 1);
+                open.retain(|&die| dice.tally(die).now.faces.len() == rare(die));
                 if open.iter().any(|&die| unseen.chance(die) < RARE) {
                     return true;
                 }
@@ -225,10 +229,46 @@ mod tests {
         };
         let (needed, chance) = last_chance(1);
         assert!(
-            needed == 60 && (0.097..0.1).contains(&chance),
+            needed == 63 && (0.097..0.1).contains(&chance),
             "{needed} {chance}"
         );
         assert_eq!(last_chance(1000), (needed, chance));
+    }
+
+    #[test]
+    fn surprises_among_many_faces_cost_a_die_with_one_nothing() {
+        let needed = |surprising: usize| {
+            let mut unseen = Unseen::new(Delta::new(0.01).unwrap());
+            let mut dice = Dice::new(true, false);
+            let all: Vec<_> = (0..surprising).map(|_| new_die(&mut dice)).collect();
+            for &die in &all {
+                let faces = [0].into_iter().chain([1; 20]).chain([2]);
+                faces.for_each(|face| dice.roll(die, Some(face)));
+            }
+            unseen.take_in(&dice, &all);
+            [None, all.first().copied()].map(|die| unseen.rolls_to_confirm(&dice, die, 0.1))
+        };
+        let (few, many) = (needed(1), needed(100));
+        assert!(
+            many[0] == few[0] && many[1] > few[1] + 30.0,
+            "{few:?} {many:?}"
+        );
+    }
+
+    #[test]
+    fn a_job_with_one_bank_keeps_it_for_all_spells() {
+        let saved = postcard::to_stdvec(&(0.01_f64, 7_u64, Vec::<()>::new())).unwrap();
+        let unseen = Unseen::from(postcard::from_bytes::<OneBank>(&saved).unwrap());
+        let threshold = |faces| {
+            unseen.banks[Spell {
+                faces,
+                ..Spell::FIRST
+            }
+            .bank(&unseen.banks)]
+            .threshold()
+        };
+        let expected = (0.01 * loan(7)).recip().ln_1p();
+        assert_eq!([1, 5].map(threshold), [expected; 2]);
     }
 
     #[test]

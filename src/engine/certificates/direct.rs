@@ -12,14 +12,12 @@ use crate::engine::saved::{decode, encode};
 use crate::model::Interval;
 use crate::stats::{Delta, Tilts};
 
-/// A round's bets reach so many standard errors past the chance that it is expected to have, and
-/// no further than the second.
-const REACH: f64 = 1.0;
-const FARTHEST_REACH: f64 = 0.1;
 /// Its part of delta. Black box pays for support tests too, and without them it has little else.
 const SHARE_IN_GREY_BOX: f64 = 0.3;
 const SHARE_WITH_P_MIN: f64 = 0.25;
 const SHARE_WITHOUT_P_MIN: f64 = 0.5;
+/// Without choices it gives both bounds, and the model only ends episodes that circle.
+const SHARE_OF_A_BLACK_CHAIN: f64 = 0.7;
 
 pub(crate) const RECIPE: Recipe = Recipe {
     kind: "direct",
@@ -31,7 +29,14 @@ pub(crate) const RECIPE: Recipe = Recipe {
     load: load::<Direct>,
 };
 
-fn claim(&Setting { world, stage, .. }: &Setting) -> Option<f64> {
+fn claim(
+    &Setting {
+        world,
+        stage,
+        choice_free,
+        ..
+    }: &Setting,
+) -> Option<f64> {
     if world.objective.kind != Kind::Probability
         || !world.spec.uses(Improvement::Direct)
         || world.restores()
@@ -40,6 +45,8 @@ fn claim(&Setting { world, stage, .. }: &Setting) -> Option<f64> {
     } else if !world.is_black() {
         // A single coin is the outcome of an episode already.
         (stage.quotient.size().coins > 1).then_some(SHARE_IN_GREY_BOX)
+    } else if choice_free {
+        Some(SHARE_OF_A_BLACK_CHAIN)
     } else if world.p_min().is_some() {
         Some(SHARE_WITH_P_MIN)
     } else {
@@ -88,19 +95,12 @@ impl Certificate for Direct {
         Interval::new(lower, Interval::new(opposite, 1.0).complement().upper)
     }
 
-    fn prepare(&mut self, evidence: &Evidence, outlook: &Outlook) {
-        let estimate = outlook.estimate;
+    fn prepare(&mut self, _: &Evidence, outlook: &Outlook) {
         match &mut self.failures {
-            None => {
-                // The first strategies may be poor, and their failures must not hold the bound down.
-                let variance =
-                    estimate * (1.0 - estimate) / (evidence.totals.recent_episodes + 1.0);
-                let reach = estimate + (REACH * variance.sqrt()).min(FARTHEST_REACH);
-                self.successes.aim(estimate, outlook.sure_width, reach);
-            }
+            None => self.successes.aim(outlook.estimate, outlook.sure_width),
             Some(failures) => {
-                self.successes.aim(estimate, 0.5 * outlook.width, 1.0);
-                failures.aim(1.0 - estimate, 0.5 * outlook.width, 1.0);
+                self.successes.aim(outlook.estimate, 0.5 * outlook.width);
+                failures.aim(1.0 - outlook.estimate, 0.5 * outlook.width);
             }
         }
     }

@@ -122,3 +122,20 @@ impl Roster {
         Self(RECIPES.iter().filter_map(load).collect())
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::engine::saved::decode;
+    use crate::stats::Tilts;
+
+    #[test]
+    fn direct_bets_without_a_reach_go_on() {
+        let old = ((4.0, 0.1, vec![(0.1, 800.0, 1000.0)]), None::<()>);
+        let roster = Roster::load(&[Part::of(direct::RECIPE.kind, 1, &old)]);
+        let saved: Vec<_> = roster.save().collect();
+        let bytes = Part::find(&saved, direct::RECIPE.kind, direct::RECIPE.version).unwrap();
+        let (mut successes, _) = decode::<(Tilts, Option<Tilts>)>(bytes).unwrap();
+        assert!((0.74..0.76).contains(&successes.settle(0, 0)));
+    }
+}

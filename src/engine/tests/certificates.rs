@@ -207,6 +207,41 @@ fn too_few_visits_are_caught() {
     }
 }
 
+/// Three tosses in a row, each with a good coin and a poor one. Fair coins that cannot matter lie
+/// between them, so black box reduces the model.
+fn tosses_with_detours(_: u64) -> (Model, Question) {
+    const DETOUR: usize = 6;
+    let toss = |at: usize| {
+        let first = 2 + at * (1 + 2 * DETOUR);
+        let next = if at == 2 { 0 } else { first + 1 + 2 * DETOUR };
+        let row = |chance: f64| vec![(first + 1, chance, 0.0), (1, 1.0 - chance, 0.0)];
+        let detour = (0..DETOUR).flat_map(move |leg| {
+            let (aside, onward) = (first + 2 + 2 * leg, first + 3 + 2 * leg);
+            let onward = if leg + 1 == DETOUR { next } else { onward };
+            [
+                vec![vec![(aside, 0.5, 0.0), (onward, 0.5, 0.0)]],
+                vec![vec![(onward, 1.0, 0.0)]],
+            ]
+        });
+        [vec![row(0.75), row(0.25)]].into_iter().chain(detour)
+    };
+    (
+        Model::from_rows((0..3).flat_map(toss).collect()),
+        Question::Eventually,
+    )
+}
+
+#[test]
+fn bets_that_go_on_in_a_reduced_stage_are_covered_and_a_false_bequest_is_caught() {
+    let settings = |spec: &mut JobSpec| {
+        (spec.knowledge, spec.epsilon) = (Some(Knowledge::Black), 0.05);
+        spec.without = vec![Improvement::Direct, Improvement::Fragments];
+    };
+    let run = || count(100, tosses_with_detours, settings);
+    assert_covers(&run(), 0.05);
+    assert_is_caught(&with_fault(Fault::FalseBequest, run), 0.05);
+}
+
 #[test]
 fn restored_states_are_covered() {
     let questions = [&PROBABILITIES[..], &TOTALS, &[Question::TimeShare]].concat();

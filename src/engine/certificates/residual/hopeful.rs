@@ -357,7 +357,10 @@ impl Certificate for Hopeful {
     }
 
     fn bequest(&self) -> Option<Delta> {
-        Delta::new((-self.threshold_left?).exp())
+        let threshold = self.threshold_left?;
+        #[cfg(test)]
+        let threshold = super::sabotage::threshold_left(threshold);
+        Delta::new((-threshold).exp())
     }
 
     fn save(&self) -> Vec<u8> {

@@ -11,6 +11,8 @@ pub(crate) enum Fault {
     TooFewVisits,
     /// Stakes are doubled or withdrawn once the rolls are known.
     StakesAfterRolls,
+    /// A stage that ends leaves the next a wealth that it never had.
+    FalseBequest,
 }
 
 thread_local! {
@@ -22,6 +24,13 @@ pub(super) fn visits(bound: f64) -> f64 {
     match FAULT.get() {
         Some(Fault::TooFewVisits) => 0.01 * bound,
         _ => bound,
+    }
+}
+
+pub(super) fn threshold_left(threshold: f64) -> f64 {
+    match FAULT.get() {
+        Some(Fault::FalseBequest) => 1e-3,
+        _ => threshold,
     }
 }
 
