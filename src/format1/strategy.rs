@@ -28,6 +28,7 @@ impl<'a> Pick<'a> {
         let mut odds = Odds {
             chances: Vec::new(),
             rewards: Vec::new(),
+            parts_to_go: Vec::new(),
             ..stage.odds
         };
         for &action in &actions {

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
 
-use crate::model::{Choice, Interval, Mdp, Node, START};
+use crate::model::{Choice, Interval, Mdp, Node, START, UNKNOWN};
 
 /// Which bound is meant. Nature picks the probabilities that push towards it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -48,6 +48,10 @@ pub(crate) struct Odds {
     /// Applies to every step but the reset.
     pub(crate) discount: f64,
     pub(crate) maximise: bool,
+    /// By node, or none at all: the part of the unknown's value that a step from it can still reach.
+    /// It follows from the model's shape, and so is not saved.
+    #[serde(skip)]
+    pub(crate) parts_to_go: Vec<f64>,
 }
 
 impl Odds {
@@ -58,6 +62,7 @@ impl Odds {
             rewards: Vec::new(),
             discount: 1.0,
             maximise: true,
+            parts_to_go: Vec::new(),
         }
     }
 
@@ -134,17 +139,27 @@ impl IntervalMdp<'_> {
         if self.odds.rewards.is_empty() {
             return self.extreme_mean(branches, end, |branch| values[self.mdp.target(branch)]);
         }
-        let discount = self.discount_at(self.mdp.owner(choice));
+        let node = self.mdp.owner(choice);
+        let discount = self.discount_at(node);
         self.extreme_mean(branches, end, |branch| {
             let (now, later) = (
                 end.of(self.odds.rewards[branch]),
-                values[self.mdp.target(branch)],
+                self.value_after(node, branch, values),
             );
             match now + discount * later {
                 sum if sum.is_infinite() || (now == 0.0 && discount == 1.0) => sum,
                 sum => sum + end.sign() * 2.0 * f64::EPSILON * (now.abs() + later.abs()),
             }
         })
+    }
+
+    /// What `values` make of the target of one of a node's branches.
+    #[inline]
+    pub(crate) fn value_after(self, node: Node, branch: usize, values: &[f64]) -> f64 {
+        match self.mdp.target(branch) {
+            UNKNOWN => self.odds.parts_to_go.get(node).unwrap_or(&1.0) * values[UNKNOWN],
+            target => values[target],
+        }
     }
 
     pub(crate) fn discount_at(self, node: Node) -> f64 {

@@ -42,8 +42,9 @@ impl Guess {
 
     /// The reward of one of a choice's branches, and what follows it.
     pub(crate) fn worth(&self, model: IntervalMdp, choice: Choice, branch: usize) -> f64 {
-        let discount = model.discount_at(model.mdp.owner(choice));
-        self.reward(model, branch) + discount * self.values[model.mdp.target(branch)]
+        let node = model.mdp.owner(choice);
+        self.reward(model, branch)
+            + model.discount_at(node) * model.value_after(node, branch, &self.values)
     }
 
     pub(crate) fn quality(&self, model: IntervalMdp, choice: Choice) -> f64 {
@@ -52,9 +53,10 @@ impl Guess {
 
     /// The value of playing `choice` and going on with `values`.
     pub(crate) fn quality_with(&self, model: IntervalMdp, choice: Choice, values: &[f64]) -> f64 {
-        let discount = model.discount_at(model.mdp.owner(choice));
+        let node = model.mdp.owner(choice);
+        let discount = model.discount_at(node);
         let worth = |branch: usize| {
-            let later = discount * values[model.mdp.target(branch)];
+            let later = discount * model.value_after(node, branch, values);
             self.chances[branch] * (self.reward(model, branch) + later)
         };
         model.mdp.branches(choice).map(worth).sum()

@@ -80,6 +80,7 @@ mod tests {
             rewards,
             discount: 1.0,
             maximise: false,
+            parts_to_go: Vec::new(),
         };
         (mdp, odds, truth)
     }

@@ -55,6 +55,7 @@ impl<'a> Pick<'a> {
         let mut odds = Odds {
             chances: Vec::new(),
             rewards: Vec::new(),
+            parts_to_go: stage.odds.parts_to_go.clone(),
             ..stage.odds
         };
         for &action in &actions {

@@ -104,15 +104,10 @@ impl Roster {
     /// starting it over would be a second try. The intervals are then all that it takes.
     pub(crate) fn load(parts: &[Part]) -> Self {
         let load = |&recipe: &&'static Recipe| {
-            let mut readers = [(recipe.kind, recipe.version, recipe.load)]
-                .into_iter()
-                .chain(EARLIER.iter().copied());
-            let found = readers.find_map(|(kind, version, load)| {
-                Some((
-                    load,
-                    Part::find(parts, kind, version).filter(|_| kind == recipe.kind)?,
-                ))
-            });
+            let read = |version, load: Load| Some((load, Part::find(parts, recipe.kind, version)?));
+            let mut earlier = EARLIER.iter().filter(|(kind, ..)| *kind == recipe.kind);
+            let found = read(recipe.version, recipe.load)
+                .or_else(|| earlier.find_map(|&(_, version, load)| read(version, load)));
             // The intervals keep no state of their own, and every job has them.
             let stateless =
                 (recipe.kind == interval::RECIPE.kind).then_some((recipe.load, &[][..]));

@@ -66,12 +66,15 @@ impl Inquiry {
     ) -> Result<(), JobError> {
         self.learn(&saved.facts)?;
         let own = Part::read::<(Memories, f64, Progress)>(&saved.parts, KIND, VERSION);
-        if let Some(((memories, epsilon, progress), study)) =
+        if let Some(((memories, epsilon, progress), mut study)) =
             own.zip(Study::load(&saved.parts, find)?)
         {
             self.world.objective.restore_memories(memories);
             (self.world.spec.epsilon, self.progress) = (epsilon, progress);
             self.world.rewards_vary = study.books.estimates.mean_rewards.is_some();
+            if let Some(stage) = &mut study.books.estimates.stages.plain {
+                stage.count_steps_down(&self.world);
+            }
             (self.study, self.listing) = (Some(study), None);
         }
         for record in records {

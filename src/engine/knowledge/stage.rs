@@ -98,7 +98,7 @@ impl Stage {
         if let sure @ ..f64::INFINITY = odds.hopeful_and_sure().1.of(range) {
             guess.values[UNKNOWN] = sure;
         }
-        Self {
+        let mut stage = Self {
             dice: vec![None; mdp.choice_count()],
             trials: vec![0; mdp.choice_count()],
             components: Components::for_sweeping(mdp),
@@ -111,7 +111,26 @@ impl Stage {
             odds,
             range,
             values,
+        };
+        stage.count_steps_down(world);
+        stage
+    }
+
+    /// Where a reward is summed over a number of steps, the unknown can earn only on those left. A
+    /// stage that was loaded needs this too.
+    pub(crate) fn count_steps_down(&mut self, world: &World) {
+        if !world.is_black() || !matches!(world.objective.kind, Kind::Steps(_)) {
+            return;
         }
+        let part = |node: Node| {
+            let key = self.key_of(node).filter(|_| node != START);
+            let left = key.and_then(|key| world.objective.steps_left(key));
+            // It is rounded up, by more than a product with it can lose.
+            left.map_or(1.0, |(left, all)| {
+                (left - 1) as f64 / all as f64 * (1.0 + 8.0 * f64::EPSILON)
+            })
+        };
+        self.odds.parts_to_go = (0..self.quotient.mdp.node_count()).map(part).collect();
     }
 
     pub(crate) fn model(&self) -> IntervalMdp<'_> {

@@ -172,6 +172,15 @@ impl Objective {
         self.memories[key.memory as usize].0
     }
 
+    /// For a reward over a number of steps, those that are left at a node of the product, and all.
+    pub(crate) fn steps_left(&self, key: Key) -> Option<(u64, u64)> {
+        match self.kind {
+            // The monitor counts the states that it has read.
+            Kind::Steps(all @ 1..) => Some((all - self.memory(key).saturating_sub(1), all)),
+            _ => None,
+        }
+    }
+
     pub(crate) fn memories(&self) -> &Memories {
         &self.memories
     }

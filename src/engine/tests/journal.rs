@@ -12,18 +12,19 @@ use crate::plugin::Registry;
 use crate::sim::{ExplicitModel, Simulator};
 use crate::testing::{Model, Question, exact_value, finish, start};
 
-const QUESTIONS: [Question; 4] = [
+const QUESTIONS: [Question; 5] = [
     Question::Until,
     Question::UntilWithin(5),
     Question::Discounted(0.5),
     Question::TimeShare,
+    Question::RewardWithin(5),
 ];
 
 fn case(seed: u64) -> (Model, JobSpec) {
     let model = Model::random(seed, 9);
     let spec = JobSpec {
         max_episodes: Some(2000),
-        ..spec_for(&model, QUESTIONS[seed as usize / 4 % 4], seed)
+        ..spec_for(&model, QUESTIONS[seed as usize / 4 % QUESTIONS.len()], seed)
     };
     (model, spec)
 }
@@ -171,7 +172,7 @@ proptest! {
     fn what_cannot_be_carried_on_costs_fresh_delta_openly(seed: u64, lost in 0..3_usize) {
         let (model, spec) = case(seed);
         let spec = JobSpec { delta: 1e-9, max_episodes: Some(300), ..spec };
-        let value = exact_value(&model, QUESTIONS[seed as usize / 4 % 4], maximises(seed));
+        let value = exact_value(&model, QUESTIONS[seed as usize / 4 % QUESTIONS.len()], maximises(seed));
         let mut original = start(model.simulator(), spec.clone());
         let before = finish(&mut original).pop().unwrap();
         let mut saved = original.job.save();

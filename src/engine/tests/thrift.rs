@@ -4,8 +4,8 @@ use rand::{RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
 use super::{holds, spec_for};
-use crate::engine::{JobSpec, Knowledge, Status, Update};
-use crate::testing::{Model, Question, finish, start};
+use crate::engine::{Improvement, JobSpec, Knowledge, Status, Update};
+use crate::testing::{Model, Question, Row, finish, start};
 
 /// The last updates of four jobs for a maximum, which must all have converged on the value.
 fn answers(
@@ -86,7 +86,7 @@ fn without_p_min_the_unseen_falls_with_the_rolls() {
     let model = Model::from_rows((0..5).map(coin).chain((0..5).map(detour)).collect());
     let answers = answers(&model, (Question::Eventually, 0.0), |spec| {
         (spec.p_min, spec.epsilon) = (None, 0.02);
-        spec.without = vec![crate::Improvement::Residual];
+        spec.without = vec![Improvement::Residual];
     });
     assert!(most_steps(&answers) < 120_000, "{answers:?}");
 }
@@ -106,4 +106,69 @@ fn a_chain_runs_no_errands_that_cannot_end() {
         let last = finish(&mut start(model.simulator(), spec)).pop().unwrap();
         assert!(last.lower > 1.93 && last.upper.is_infinite(), "{last:?}");
     }
+}
+
+/// Rooms with two doors each, which earn 0, 1 or 2 and lead to one of two rooms at random. Returns the
+/// most that so many steps can earn as well.
+fn rooms(count: usize, steps: u32) -> (Model, (Question, f64)) {
+    let mut rng = Xoshiro256PlusPlus::seed_from_u64(1);
+    let mut door = |_| {
+        let (to, reward) = (rng.random_range(0..count), rng.random_range(0..3).into());
+        let other = (to + rng.random_range(1..count)) % count;
+        vec![(2 + to, 0.5, reward), (2 + other, 0.5, reward)]
+    };
+    let model = Model::from_rows(
+        (0..count)
+            .map(|_| (0..2).map(&mut door).collect())
+            .collect(),
+    );
+    let mut values = vec![0.0; count + 2];
+    for _ in 0..steps {
+        let worth = |row: &Row| {
+            row.iter()
+                .map(|&(to, chance, reward)| chance * (reward + values[to]))
+                .sum()
+        };
+        let best = |rows: &Vec<Row>| rows.iter().map(worth).fold(0.0, f64::max);
+        values = model.actions.iter().map(best).collect();
+    }
+    (model, (Question::RewardWithin(steps), values[2]))
+}
+
+/// Were it worth all steps, the upper bound would stay at its limit until nearly all is confirmed.
+#[test]
+fn the_unknown_earns_only_on_the_steps_left() {
+    let (model, asked) = rooms(30, 20);
+    let answers = answers(&model, asked, |spec| {
+        (spec.p_min, spec.epsilon) = (None, 6.0)
+    });
+    assert!(most_steps(&answers) < 35_000, "{answers:?}");
+}
+
+/// Every step earns the most, so a step too few would show.
+#[test]
+fn the_unknown_earns_on_all_steps_left() {
+    let model = Model::with_sinks(&[&[&[(2, 0.5), (3, 0.5)], &[(3, 1.0)]], &[&[(2, 1.0)]]]);
+    for steps in 1..5 {
+        answers(
+            &model,
+            (Question::RewardWithin(steps), steps.into()),
+            |spec| {
+                (spec.p_min, spec.reward_range) = (None, Some((0.0, 1.0)));
+            },
+        );
+    }
+}
+
+/// The model soon outgrows the steps, so the bets rest for a while.
+#[test]
+fn bets_under_a_long_step_bound_are_taken_up_again() {
+    let (model, asked) = rooms(100, 150);
+    let steps = |without: &[Improvement]| {
+        most_steps(&answers(&model, asked, |spec| {
+            (spec.epsilon, spec.without) = (6.0, without.to_vec());
+        }))
+    };
+    let (with_bets, without) = (steps(&[]), steps(&[Improvement::Residual]));
+    assert!(4 * with_bets < 3 * without, "{with_bets} {without}");
 }

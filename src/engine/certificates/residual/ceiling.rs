@@ -59,9 +59,13 @@ impl Ceiling {
         let (model, mdp) = (game.model, game.model.mdp);
         let (on_actions, on_branches, visits) = terms(game, book);
         let claim = |action: Choice, values: &[f64]| {
-            let discount = model.discount_at(mdp.owner(action));
+            let node = mdp.owner(action);
+            let discount = model.discount_at(node);
             let rest = model.extreme_mean(mdp.branches(action), End::Upper, |branch| {
-                let (now, later) = (on_branches[branch], discount * values[mdp.target(branch)]);
+                let (now, later) = (
+                    on_branches[branch],
+                    discount * model.value_after(node, branch, values),
+                );
                 match now == 0.0 && discount == 1.0 {
                     true => later,
                     false => now + later + ROUNDING * (now.abs() + later.abs()),

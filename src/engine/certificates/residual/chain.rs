@@ -59,6 +59,7 @@ impl Chain {
                 rewards: branches()
                     .filter_map(|b| stage.odds.rewards.get(b).copied())
                     .collect(),
+                parts_to_go: Vec::new(),
                 ..stage.odds
             },
             guess: Guess {

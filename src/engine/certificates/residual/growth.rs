@@ -5,14 +5,14 @@ use super::game::Game;
 use super::hopeful::{HEADROOM, Hopeful};
 use crate::engine::knowledge::{Evidence, Stage};
 use crate::engine::question::Kind;
-use crate::model::{Interval, START, TOP, UNKNOWN, ZERO};
+use crate::model::{Interval, TOP, UNKNOWN, ZERO};
 use crate::reduce::{Place, risks_losing};
 use crate::solve::Beyond;
 
 impl Hopeful {
-    /// The signed value of the unknown, or of any node with so many steps to go.
-    pub(super) fn top(&self, game: &Game, stage: &Stage, part_to_go: f64) -> f64 {
-        part_to_go * game.best(stage.range) * (1.0 + 1e-12) + HEADROOM * self.margin
+    /// The signed value of the unknown, with all steps still to go.
+    pub(super) fn top(&self, game: &Game, stage: &Stage) -> f64 {
+        game.best(stage.range) * (1.0 + 1e-12) + HEADROOM * self.margin
     }
 
     /// What the proof asks of each node's value, where the model is not all known.
@@ -29,13 +29,9 @@ impl Hopeful {
         if game.beyond != Beyond::Ends {
             // An unseen successor may be a known node, so none may be worth more than the unknown.
             for node in mdp.live_nodes() {
-                let part_to_go = match objective.kind {
-                    Kind::Steps(steps) if node != START => {
-                        (steps + 1 - objective.memory(self.keys[node])) as f64 / steps as f64
-                    }
-                    _ => 1.0,
-                };
-                fences[node].upper = self.top(game, stage, part_to_go);
+                let left = objective.steps_left(self.keys[node]);
+                let part = left.map_or(1.0, |(left, all)| left as f64 / all as f64);
+                fences[node].upper = part * self.top(game, stage);
             }
         }
         fences

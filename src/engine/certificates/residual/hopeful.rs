@@ -6,28 +6,16 @@ use super::book::Book;
 use super::ceiling::Ceiling;
 use super::game::{Game, Seat};
 use super::pace::{Forecast, least_margin};
-use crate::engine::certificates::certificate::{
-    Certificate, Outlook, Recipe, Scope, Setting, Wishes, load,
-};
-use crate::engine::knowledge::{Evidence, Outcomes, Rolls, Stage, World};
-use crate::engine::question::{Improvement, Key, Kind};
+use super::payoff::{FEWEST_COINS, claim, grows, is_dormant};
+use crate::engine::certificates::certificate::{Certificate, Outlook, Recipe, Scope, Wishes, load};
+use crate::engine::knowledge::{Evidence, Outcomes, Stage};
+use crate::engine::question::{Key, Kind};
 use crate::engine::saved::encode;
 use crate::model::{Choice, Interval, Node, START, TOP, UNKNOWN};
 use crate::reduce::Place;
 use crate::solve::{Beyond, Tolls};
 use crate::stats::Delta;
 
-/// With few coins there is little to cancel, and a wide job ends before the bets pay.
-const FEWEST_COINS: u64 = 6;
-const WIDEST: f64 = 0.2;
-/// Under a step bound, bets are always placed up to the first size, and never past the second.
-const FEW_TIMED_BRANCHES: usize = 50_000;
-const MOST_TIMED_BRANCHES: usize = 2_000_000;
-/// Until the intervals rule out this part of the range, every run may end in the unknown.
-const LEAST_GAIN: f64 = 0.01;
-/// It rests on the intervals, which get the rest. In black box they confirm supports too.
-const SHARE: f64 = 0.6;
-const SHARE_IN_BLACK_BOX: f64 = 0.4;
 /// The unknown is taken to be worth so many margins more than any true value, since the values
 /// found here are noisy, and may not exceed it.
 pub(super) const HEADROOM: f64 = 2.0;
@@ -35,8 +23,10 @@ pub(super) const HEADROOM: f64 = 2.0;
 /// intervals take turns to steer.
 const MOST_EXCESS: f64 = 0.1;
 /// Bets that win next to nothing may still lose the wealth that a reduced stage would inherit. So
-/// they wait until they can run this part of the clock that the margin takes.
+/// they wait until they can run this part of the clock that the margin takes, within the second part
+/// of the episodes so far.
 const LEAST_FIRST_CLOCK: f64 = 0.01;
+const FIRST_STRETCH: f64 = 0.15;
 
 pub(crate) const RECIPE: Recipe = Recipe {
     kind: "residual",
@@ -53,54 +43,6 @@ pub(crate) const RECIPE: Recipe = Recipe {
     },
     load: load::<Hopeful>,
 };
-
-/// The plain stage of a black box grows with the graph.
-fn grows(setting: &Setting) -> bool {
-    setting.world.is_black() && setting.stage.rolls == Rolls::Pairs
-}
-
-/// Whether residual bounds serve the job at all.
-pub(super) fn suits(world: &World) -> bool {
-    let (kind, spec) = (world.objective.kind, &world.spec);
-    let is_wide = kind == Kind::Probability && !spec.relative && spec.epsilon >= WIDEST;
-    spec.uses(Improvement::Residual) && kind != Kind::LongRun && (!is_wide || world.restores())
-}
-
-/// Under a step bound each die serves many actions, and only a solve of its own bounds its visits
-/// closely. Episodes on a huge model are over long before those solves are.
-fn is_too_large(world: &World, stage: &Stage) -> bool {
-    is_timed_past(MOST_TIMED_BRANCHES, world, stage)
-}
-
-fn is_timed_past(branches: usize, world: &World, stage: &Stage) -> bool {
-    stage.quotient.mdp.branch_count() > branches
-        && world.step_bound().is_some()
-        && !world.restores()
-}
-
-/// A round's bets on a branch take longer than a step does, and a step bound multiplies the branches.
-/// So there they wait for as many steps, and for the unknown to lose its hold on the intervals' hope.
-fn is_dormant(evidence: &Evidence) -> bool {
-    let (world, stage) = (evidence.world, evidence.stage());
-    let branches = stage.quotient.mdp.branch_count();
-    let (hopeful, _) = stage.odds.hopeful_and_sure();
-    let gained = (hopeful.of(stage.range) - hopeful.of(stage.bounds())).abs();
-    let is_early = branches as u64 > evidence.totals.steps
-        || world.is_black() && gained < LEAST_GAIN * stage.range.width();
-    is_early && is_timed_past(FEW_TIMED_BRANCHES, world, stage) || is_too_large(world, stage)
-}
-
-fn claim(setting: &Setting) -> Option<f64> {
-    let world = setting.world;
-    let episodes_suffice = setting.choice_free && world.spec.uses(Improvement::Direct);
-    let has_coins = grows(setting) || setting.stage.quotient.size().coins >= FEWEST_COINS;
-    let pays = world.restores() || has_coins && !episodes_suffice;
-    let pays = pays && !is_too_large(world, setting.stage);
-    (suits(world) && pays).then_some(match grows(setting) {
-        true => SHARE_IN_BLACK_BOX,
-        false => SHARE,
-    })
-}
 
 #[derive(Serialize, Deserialize)]
 pub(crate) struct Hopeful {
@@ -175,6 +117,14 @@ impl Hopeful {
         true
     }
 
+    fn least_first_pace(&self, evidence: &Evidence, outlook: &Outlook) -> f64 {
+        let stretch = (FIRST_STRETCH * evidence.totals.episodes as f64).max(outlook.size);
+        match self.grows && evidence.may_end_bets() {
+            true => LEAST_FIRST_CLOCK * self.threshold / self.margin / stretch,
+            false => 0.0,
+        }
+    }
+
     /// The signed bound, if there is one.
     fn solve(&mut self, game: &Game, evidence: &Evidence) -> Option<f64> {
         let stage = evidence.stage();
@@ -192,7 +142,7 @@ impl Hopeful {
             };
         }
         if game.beyond != Beyond::Ends {
-            self.ceiling.values[UNKNOWN] = self.top(game, stage, 1.0);
+            self.ceiling.values[UNKNOWN] = self.top(game, stage);
         }
         let found = (self.ceiling).solve(game, &self.book, |node| fences[node], evidence.effort);
         let found = found.map(|found| found + self.debts(game, evidence));
@@ -207,6 +157,17 @@ impl Hopeful {
         }
         let (found, luck) = (found?, self.threshold / self.book.clock);
         Some(found + luck + 1e-14 * (found.abs() + luck))
+    }
+}
+
+/// What further bets have to win, if these give a bound that lies `gap` past the sure one. Had they
+/// lost more, they would show a value that is worse than the sure bound.
+fn threshold_left(threshold: f64, clock: f64, gap: f64) -> Option<f64> {
+    match clock {
+        0.0 => Some(threshold),
+        _ => gap
+            .is_finite()
+            .then(|| threshold.max(clock * gap * (1.0 + 1e-9))),
     }
 }
 
@@ -284,19 +245,19 @@ impl Certificate for Hopeful {
         self.book
             .bound_visits(&game, outcomes.steps, || tolls(&game, evidence));
         let found = self.solve(&game, evidence).unwrap_or(f64::INFINITY);
-        // Had the bets lost more than this, they would show a value worse than the sure bound.
-        let shortfall = found - game.sign() * sure.of(evidence.bounds);
-        self.threshold_left = Some(match self.book.clock {
-            0.0 => self.threshold,
-            clock => self.threshold.max(clock * shortfall * (1.0 + 1e-9)),
-        });
+        let achieved = game.sign() * sure.of(evidence.bounds);
+        self.threshold_left = threshold_left(self.threshold, self.book.clock, found - achieved);
         self.seats = seats;
         end.interval(found)
     }
 
     fn prepare(&mut self, evidence: &Evidence, outlook: &Outlook) {
         let stage = evidence.stage();
-        if evidence.estimates.frozen || is_dormant(evidence) {
+        if evidence.estimates.frozen {
+            return;
+        } else if is_dormant(evidence) {
+            // The round's rolls will be counted, so its effort must be.
+            self.book.ahead.1 = outlook.size;
             return;
         }
         // The stage may be newer than the last round.
@@ -318,7 +279,7 @@ impl Certificate for Hopeful {
         };
         let mut values: Vec<_> = (0..stage.guess.values.len()).map(blend).collect();
         if game.beyond != Beyond::Ends {
-            values[UNKNOWN] = self.top(&game, stage, 1.0);
+            values[UNKNOWN] = self.top(&game, stage);
         }
         if evidence.world.restores() {
             self.margin = self.margin.max(least_margin(&game, &values));
@@ -333,10 +294,7 @@ impl Certificate for Hopeful {
             threshold: self.threshold,
             earlier: (0.0, 0.0),
             beats_intervals: self.hopes.is_some(),
-            least_first_clock: match self.grows && evidence.may_end_bets() {
-                true => LEAST_FIRST_CLOCK * self.threshold / self.margin,
-                false => 0.0,
-            },
+            least_first_pace: self.least_first_pace(evidence, outlook),
         };
         let mut market = self.book.market(&game, &forecast);
         if self.book.forget_idle_rounds(&market, &forecast) {
@@ -365,5 +323,20 @@ impl Certificate for Hopeful {
 
     fn save(&self) -> Vec<u8> {
         encode(self)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn later_bets_make_up_for_what_earlier_ones_may_have_lost() {
+        // The bound lies 0.04 above the claims, which lie 0.03 above the sure bound.
+        let left = threshold_left(4.0, 100.0, 0.07).unwrap();
+        assert!((7.0..7.001).contains(&left), "{left}");
+        assert_eq!(threshold_left(4.0, 100.0, 0.01), Some(4.0));
+        assert_eq!(threshold_left(4.0, 0.0, f64::INFINITY), Some(4.0));
+        assert_eq!(threshold_left(4.0, 100.0, f64::NAN), None);
     }
 }

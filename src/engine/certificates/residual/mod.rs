@@ -14,6 +14,7 @@ mod game;
 mod growth;
 pub(crate) mod hopeful;
 mod pace;
+mod payoff;
 #[cfg(test)]
 pub(crate) mod sabotage;
 mod stakes;

@@ -46,8 +46,8 @@ pub(super) struct Forecast<'a> {
     /// The clocks and efforts of earlier books that count towards the same bound.
     pub(super) earlier: (f64, f64),
     pub(super) beats_intervals: bool,
-    /// A clock that could not get this far soon does not start.
-    pub(super) least_first_clock: f64,
+    /// The clock does not start at a slower pace.
+    pub(super) least_first_pace: f64,
 }
 
 /// What the round ahead offers to bet on.

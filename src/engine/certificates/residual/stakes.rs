@@ -14,7 +14,7 @@ impl Book {
     pub(super) fn place_stakes(&mut self, game: &Game, market: &Market, forecast: &Forecast) {
         let horizon = (CATCH_UP * self.effort).max(forecast.size);
         let mut pace = self.pace(market, forecast);
-        if self.clock == 0.0 && pace * horizon < forecast.least_first_clock {
+        if self.clock == 0.0 && pace < forecast.least_first_pace {
             pace = 0.0;
         }
         self.ahead = (pace * forecast.size, forecast.size);

@@ -9,8 +9,8 @@ use serde::{Deserialize, Serialize};
 use super::book::Book;
 use super::ceiling::Ceiling;
 use super::chain::Chain;
-use super::hopeful::suits;
 use super::pace::{Forecast, least_margin};
+use super::payoff::suits;
 use crate::engine::certificates::certificate::{Certificate, Outlook, Recipe, Scope, load};
 use crate::engine::knowledge::{Evidence, Outcomes};
 use crate::engine::saved::encode;
@@ -166,7 +166,7 @@ impl Certificate for Sure {
             threshold: self.threshold,
             earlier: (self.bank.1, self.effort),
             beats_intervals: false,
-            least_first_clock: 0.0,
+            least_first_pace: 0.0,
         };
         let market = period.book.market(&game, &forecast);
         period.book.place_stakes(&game, &market, &forecast);

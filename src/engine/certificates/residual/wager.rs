@@ -41,10 +41,12 @@ impl Wager {
     /// What the action's faces and its reward are worth.
     pub(super) fn of_worth(game: &Game, action: Choice, values: &[f64]) -> Self {
         let (mdp, reward) = (game.model.mdp, RandomReward::of(game, action));
-        let discount = game.model.discount_at(mdp.owner(action));
+        let node = mdp.owner(action);
+        let discount = game.model.discount_at(node);
         let worth = |branch: usize| {
             let fixed = game.random_rewards(action).is_none();
-            discount * values[mdp.target(branch)] + if fixed { game.reward(branch) } else { 0.0 }
+            discount * game.model.value_after(node, branch, values)
+                + if fixed { game.reward(branch) } else { 0.0 }
         };
         let mut faces: ByFace = mdp.branches(action).map(worth).collect();
         // No finite stake matches an infinite worth, so such a face gets the best of the others.
