@@ -119,18 +119,8 @@ impl Stage {
     /// Where a reward is summed over a number of steps, the unknown can earn only on those left. A
     /// stage that was loaded needs this too.
     pub(crate) fn count_steps_down(&mut self, world: &World) {
-        if !world.is_black() || !matches!(world.objective.kind, Kind::Steps(_)) {
-            return;
-        }
-        let part = |node: Node| {
-            let key = self.key_of(node).filter(|_| node != START);
-            let left = key.and_then(|key| world.objective.steps_left(key));
-            // It is rounded up, by more than a product with it can lose.
-            left.map_or(1.0, |(left, all)| {
-                (left - 1) as f64 / all as f64 * (1.0 + 8.0 * f64::EPSILON)
-            })
-        };
-        self.odds.parts_to_go = (0..self.quotient.mdp.node_count()).map(part).collect();
+        let keys = (0..self.quotient.mdp.node_count()).map(|node| self.key_of(node));
+        self.odds.parts_to_go = world.parts_to_go(keys);
     }
 
     pub(crate) fn model(&self) -> IntervalMdp<'_> {

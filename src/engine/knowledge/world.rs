@@ -1,7 +1,7 @@
 //! All that a job knows of its simulator, and the question asked of it.
 
 use crate::engine::JobError;
-use crate::engine::question::{Access, JobSpec, Kind, Knowledge, Objective};
+use crate::engine::question::{Access, JobSpec, Key, Kind, Knowledge, Objective};
 use crate::model::{Abilities, Catalog, Graph, Interval, PairId, StateRef};
 use crate::property::{Measure, Path};
 
@@ -136,6 +136,21 @@ impl World {
             || self.abilities.steps_from_table
             || self.reward_range().width() == 0.0;
         self.is_black() && self.objective.reward_index.is_some() && !is_promised
+    }
+
+    /// [`Odds::parts_to_go`](crate::solve::Odds::parts_to_go), for nodes with these keys.
+    pub(crate) fn parts_to_go(&self, keys: impl Iterator<Item = Option<Key>>) -> Vec<f64> {
+        if !self.is_black() || !matches!(self.objective.kind, Kind::Steps(_)) {
+            return Vec::new();
+        }
+        let part = |key: Option<Key>| {
+            // The reset is no step.
+            let key = key.filter(|&key| key != Key::START)?;
+            let (left, all) = self.objective.steps_left(key)?;
+            // It is rounded up, by more than a product with it can lose.
+            Some((left - 1) as f64 / all as f64 * (1.0 + 8.0 * f64::EPSILON))
+        };
+        keys.map(|key| part(key).unwrap_or(1.0)).collect()
     }
 
     /// The steps after which every run is decided, if the property says so.

@@ -183,6 +183,38 @@ fn a_step_bound_in_black_box_does_not_stall() {
     assert_covers(&count(20, case, settings), 0.05);
 }
 
+/// Every step earns the most, or costs the most, so a step too few would show.
+#[test]
+fn the_unknown_earns_on_all_steps_left() {
+    for (reward, access) in [1.0, -1.0]
+        .map(|r| [(r, Access::Reset), (r, Access::Restore)])
+        .concat()
+    {
+        let room = |at: usize| {
+            let to = |ahead: usize| 2 + (at + ahead) % 6;
+            vec![
+                vec![(to(1), 0.5, reward), (to(2), 0.5, reward)],
+                vec![(to(3), 1.0, reward)],
+            ]
+        };
+        let model = Model::from_rows((0..6).map(room).collect());
+        for seed in 0..20 {
+            let steps = 1 + seed as u32 / 4;
+            let mut spec = spec_for(&model, Question::RewardWithin(steps), seed);
+            (spec.knowledge, spec.access, spec.p_min) =
+                (Some(Knowledge::Black), Some(access), None);
+            (spec.reward_range, spec.max_episodes) = (Some((reward, reward)), Some(500));
+            if seed & 2 == 0 {
+                spec.max_states = 4;
+            }
+            for update in finish(&mut start(model.simulator(), spec)) {
+                assert!(holds(&update, reward * f64::from(steps)), "{update:?}");
+                assert_ne!(update.status, Status::Failed, "{update:?}");
+            }
+        }
+    }
+}
+
 /// Tied actions in a loop, whose steps each earn 1.
 fn earning_layers(seed: u64) -> (Model, Question) {
     let (mut model, _) = tied_layers(seed);

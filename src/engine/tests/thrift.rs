@@ -145,21 +145,6 @@ fn the_unknown_earns_only_on_the_steps_left() {
     assert!(most_steps(&answers) < 35_000, "{answers:?}");
 }
 
-/// Every step earns the most, so a step too few would show.
-#[test]
-fn the_unknown_earns_on_all_steps_left() {
-    let model = Model::with_sinks(&[&[&[(2, 0.5), (3, 0.5)], &[(3, 1.0)]], &[&[(2, 1.0)]]]);
-    for steps in 1..5 {
-        answers(
-            &model,
-            (Question::RewardWithin(steps), steps.into()),
-            |spec| {
-                (spec.p_min, spec.reward_range) = (None, Some((0.0, 1.0)));
-            },
-        );
-    }
-}
-
 /// The model soon outgrows the steps, so the bets rest for a while.
 #[test]
 fn bets_under_a_long_step_bound_are_taken_up_again() {

@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::game::{Game, Seat};
-use crate::engine::knowledge::{Evidence, Stage, guess_chances};
+use crate::engine::knowledge::{Evidence, Stage, World, guess_chances};
 use crate::engine::question::Kind;
 use crate::model::{
     Choice, Components, Interval, Mdp, Node, PairId, Predecessors, START, TOP, UNKNOWN, ZERO,
@@ -82,8 +82,17 @@ impl Chain {
         }
     }
 
+    /// As [`Stage::count_steps_down`] does, unless that is done.
+    pub(super) fn count_steps_down(&mut self, world: &World) {
+        if self.odds.parts_to_go.is_empty() {
+            let keys = self.seats.iter().map(|seat| Some(seat.as_ref()?.key));
+            self.odds.parts_to_go = world.parts_to_go([None; START].into_iter().chain(keys));
+        }
+    }
+
     /// Reads the dice, and solves for the guess.
     pub(super) fn refresh(&mut self, evidence: &Evidence) {
+        self.count_steps_down(evidence.world);
         let estimates = evidence.estimates;
         for (action, seat) in self.seats.iter().enumerate() {
             let Some(seat) = seat else { continue };

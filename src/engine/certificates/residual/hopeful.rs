@@ -23,9 +23,9 @@ pub(super) const HEADROOM: f64 = 2.0;
 /// intervals take turns to steer.
 const MOST_EXCESS: f64 = 0.1;
 /// Bets that win next to nothing may still lose the wealth that a reduced stage would inherit. So
-/// they wait until they can run this part of the clock that the margin takes, within the second part
-/// of the episodes so far.
+/// they wait until they can run this part of the clock that the margin takes.
 const LEAST_FIRST_CLOCK: f64 = 0.01;
+/// They get this part of the episodes so far to do so.
 const FIRST_STRETCH: f64 = 0.15;
 
 pub(crate) const RECIPE: Recipe = Recipe {

@@ -147,6 +147,8 @@ impl Certificate for Sure {
         let Some(period) = &mut self.period else {
             return;
         };
+        // It may just have been loaded.
+        period.chain.count_steps_down(evidence.world);
         let game = period.chain.game(evidence, end);
         let blend = |(node, counted): (usize, &f64)| {
             let plausible = period.chain.plausible(node, evidence.stage().range);
