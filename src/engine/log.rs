@@ -2,12 +2,14 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use rustc_hash::FxHashSet;
+
 use super::answer::{Progress, Standing, Status, Update};
 use super::error::JobError;
 use super::knowledge::{Earning, MeanRewards, PairDice, Stage, World, account, plain_stage};
 use super::question::{JobSpec, Knowledge, Objective, Parts};
 use super::study::Books;
-use crate::model::{Interval, PairId, SimulatorInfo, StateInfo};
+use crate::model::{Interval, PairId, SimulatorInfo, StateInfo, StateRef};
 use crate::solve::Effort;
 use crate::stats::{Account, Faces, Spread, Tally, Validity, open_ended_fraction};
 
@@ -34,8 +36,8 @@ pub(crate) struct LogEstimate {
     /// Each state, and a pair for each of its actions.
     pub(crate) states: Vec<(StateInfo, Vec<LoggedPair>)>,
     pub(crate) initial: usize,
-    /// A state of which nobody knows whether it has actions, if there is one.
-    pub(crate) may_absorb: Option<usize>,
+    /// The states of which nobody knows whether they have actions.
+    pub(crate) may_absorb: Vec<usize>,
     /// Whether every pair is declared. It chooses between two analyses that each spend all of
     /// delta, so it must follow from the user's declarations, and never from the rows.
     pub(crate) graph_is_declared: bool,
@@ -57,8 +59,9 @@ pub(crate) fn estimate_from_log(
         )));
     }
     let objective = Objective::new(spec, &log.info, parts.objective.clone())?;
-    if let Some(state) = log
+    if let Some(&state) = log
         .may_absorb
+        .first()
         .filter(|_| objective.labelling.reads_deadlock())
     {
         return Err(JobError::Request(format!(
@@ -68,7 +71,7 @@ pub(crate) fn estimate_from_log(
         )));
     }
     let mut world = world_of(log, spec, objective)?;
-    let logged = read_graph(log, &mut world)?;
+    let (states, logged) = read_graph(log, &mut world)?;
     world.objective.rules.check_any_applies(&world.catalog)?;
 
     let mut books = Books::new(&world)?;
@@ -128,6 +131,8 @@ pub(crate) fn estimate_from_log(
         None if world.objective.reward_index.is_some() => leave_unseen_open(&world, &mut stage),
         None => {}
     }
+    let may_absorb = log.may_absorb.iter().map(|&state| states[state]);
+    allow_for_endings(&may_absorb.collect(), &mut stage);
     stage.update(
         &estimates.dice,
         &estimates.pair_dice,
@@ -248,10 +253,26 @@ fn leave_unseen_open(world: &World, stage: &mut Stage) {
     }
 }
 
+/// The action that stands in for a state's unknown ones earns nothing if there are none, whatever
+/// the range of a step's reward is.
+fn allow_for_endings(may_absorb: &FxHashSet<StateRef>, stage: &mut Stage) {
+    let mdp = &stage.quotient.mdp;
+    for action in 0..mdp.choice_count() {
+        let key = stage.key_of(mdp.owner(action));
+        if key.is_some_and(|key| may_absorb.contains(&key.state)) {
+            let rewards = stage.odds.rewards.get_mut(mdp.branches(action));
+            for reward in rewards.unwrap_or_default() {
+                *reward = Interval::spanning([reward.lower, reward.upper, 0.0]);
+            }
+        }
+    }
+}
+
 /// The pairs that have rows, and what their steps earned.
 type Logged = BTreeMap<PairId, Spread>;
 
-fn read_graph(log: &LogEstimate, world: &mut World) -> Result<Logged, JobError> {
+/// Returns what the log's states became, too.
+fn read_graph(log: &LogEstimate, world: &mut World) -> Result<(Vec<StateRef>, Logged), JobError> {
     let described = log.states.iter().map(|(state, _)| {
         state
             .check(log.info.labels.len())
@@ -289,5 +310,5 @@ fn read_graph(log: &LogEstimate, world: &mut World) -> Result<Logged, JobError> 
             }
         }
     }
-    Ok(logged)
+    Ok((states, logged))
 }

@@ -264,9 +264,11 @@ impl Record {
                 state.complete = true;
             }
         }
-        let may_absorb = self.states.iter().position(|state| {
+        let may_absorb = |&index: &usize| {
+            let state = &self.states[index];
             !state.complete && state.pairs.values().all(|pair| pair.counts.is_empty())
-        });
+        };
+        let may_absorb = (0..self.states.len()).filter(may_absorb).collect();
         let states = std::mem::take(&mut self.states).into_iter();
         LogEstimate {
             states: states.map(|state| self.describe(state)).collect(),

@@ -50,6 +50,33 @@ fn assert_same(one: &Ran, other: &Ran) {
     assert!(gap < 1e-9, "{one:?} {other:?}");
 }
 
+/// No row leaves the shop or the park. So a run may end there and earn no more, or go on and earn the most.
+#[test]
+fn a_run_may_end_where_no_row_goes_on() {
+    for (sign, range) in [(1.0, "1,2"), (-1.0, "-2,-1")] {
+        let rows = ["shop", "park"].map(|to| format!("home,walk,{to},{sign},5000\n"));
+        let log = format!("state,action,next_state,reward,count\n{}", rows.concat());
+        for (property, at_most) in [("[C<=5]", 9.0), ("[Cdiscount=0.5]", 3.0)] {
+            for more in ["", "--fixed-rewards"] {
+                let flags = format!(
+                    "{BLACK} --allow-unseen --reward-range {range} --row-reward each {more}"
+                );
+                let (lower, upper) = bounds(&estimate(&log, &format!("Rmax=? {property}"), &flags));
+                let [least, most] = if sign > 0.0 {
+                    [lower, upper]
+                } else {
+                    [-upper, -lower]
+                };
+                assert!((0.99..=1.0).contains(&least), "{property} {flags}: {least}");
+                assert!(
+                    (at_most..at_most + 0.02).contains(&most),
+                    "{property} {flags}: {most}"
+                );
+            }
+        }
+    }
+}
+
 #[test]
 fn each_kind_of_reward_is_bounded() {
     for knowledge in [BLACK, GREY] {
