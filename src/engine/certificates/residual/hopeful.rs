@@ -27,6 +27,9 @@ const MOST_EXCESS: f64 = 0.1;
 const LEAST_FIRST_CLOCK: f64 = 0.01;
 /// They get this part of the episodes so far to do so.
 const FIRST_STRETCH: f64 = 0.15;
+/// While the hope is infinite, the flow is that of errands. Its pace may be far too fast for an optimal
+/// strategy, and a clock cannot be turned back. So it stops at this multiple of what the margin takes.
+const CLOCK_WHILE_INFINITE: f64 = 1.5;
 
 pub(crate) const RECIPE: Recipe = Recipe {
     kind: "residual",
@@ -295,6 +298,10 @@ impl Certificate for Hopeful {
             earlier: (0.0, 0.0),
             beats_intervals: self.hopes.is_some(),
             least_first_pace: self.least_first_pace(evidence, outlook),
+            latest_clock: match stage.has_infinite_hope() {
+                true => CLOCK_WHILE_INFINITE * self.threshold / self.margin,
+                false => f64::INFINITY,
+            },
         };
         let mut market = self.book.market(&game, &forecast);
         if self.book.forget_idle_rounds(&market, &forecast) {

@@ -48,6 +48,8 @@ pub(super) struct Forecast<'a> {
     pub(super) beats_intervals: bool,
     /// The clock does not start at a slower pace.
     pub(super) least_first_pace: f64,
+    /// Nor does it run past this reading.
+    pub(super) latest_clock: f64,
 }
 
 /// What the round ahead offers to bet on.

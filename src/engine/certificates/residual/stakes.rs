@@ -13,10 +13,11 @@ const LASTING_DOUBT: f64 = 0.5;
 impl Book {
     pub(super) fn place_stakes(&mut self, game: &Game, market: &Market, forecast: &Forecast) {
         let horizon = (CATCH_UP * self.effort).max(forecast.size);
-        let mut pace = self.pace(market, forecast);
-        if self.clock == 0.0 && pace < forecast.least_first_pace {
-            pace = 0.0;
-        }
+        let room = (forecast.latest_clock - self.clock).max(0.0);
+        let pace = match self.pace(market, forecast) {
+            pace if self.clock == 0.0 && pace < forecast.least_first_pace => 0.0,
+            pace => pace.min(room / horizon),
+        };
         self.ahead = (pace * forecast.size, forecast.size);
         let goal = self.clock + pace * horizon;
         for (table, rate) in self.tables.iter_mut().zip(&market.rates) {

@@ -169,6 +169,7 @@ impl Certificate for Sure {
             earlier: (self.bank.1, self.effort),
             beats_intervals: false,
             least_first_pace: 0.0,
+            latest_clock: f64::INFINITY,
         };
         let market = period.book.market(&game, &forecast);
         period.book.place_stakes(&game, &market, &forecast);
