@@ -88,6 +88,8 @@ fn a_pair_left_unconfirmed_does_not_hold_a_black_box_job_up() {
     for seed in (2..160).step_by(4) {
         let spec = JobSpec {
             max_episodes: Some(50_000),
+            // Every job has to converge, so none may fail by the chance that delta allows.
+            delta: 1e-6,
             ..spec_for(&model, Question::Eventually, seed)
         };
         let mut run = start(model.simulator(), spec);
