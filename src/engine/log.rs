@@ -29,6 +29,13 @@ pub(crate) struct LoggedPair {
     pub(crate) fixed_rewards: BTreeMap<usize, f64>,
 }
 
+/// The states in which a column of the log says that runs ended.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Endings {
+    pub(crate) column: String,
+    pub(crate) states: BTreeSet<usize>,
+}
+
 /// A log, reduced to its counts. The order of the rows plays no part.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct LogEstimate {
@@ -38,6 +45,7 @@ pub(crate) struct LogEstimate {
     pub(crate) initial: usize,
     /// The states of which nobody knows whether they have actions.
     pub(crate) may_absorb: Vec<usize>,
+    pub(crate) endings: Endings,
     /// Whether every pair is declared. It chooses between two analyses that each spend all of
     /// delta, so it must follow from the user's declarations, and never from the rows.
     pub(crate) graph_is_declared: bool,
@@ -58,7 +66,8 @@ pub(crate) fn estimate_from_log(
             parts.estimator.id()
         )));
     }
-    let objective = Objective::new(spec, &log.info, parts.objective.clone())?;
+    let mut objective = Objective::new(spec, &log.info, parts.objective.clone())?;
+    objective.rules.go_by_names_alone();
     if let Some(&state) = log
         .may_absorb
         .first()
@@ -125,6 +134,7 @@ pub(crate) fn estimate_from_log(
     }
     estimates.estimate_dice(&mut world, &*parts.estimator)?;
     let mut stage = plain_stage(&mut world)?;
+    check_endings(log, &states, &stage)?;
     stage.use_pair_dice(&estimates.pair_dice);
     match &estimates.mean_rewards {
         Some(means) => stage.read_rewards(Some(means)),
@@ -251,6 +261,26 @@ fn leave_unseen_open(world: &World, stage: &mut Stage) {
             );
         }
     }
+}
+
+/// The model must not go on from a state in which the log says that runs ended.
+fn check_endings(log: &LogEstimate, states: &[StateRef], stage: &Stage) -> Result<(), JobError> {
+    let Endings {
+        column,
+        states: ended,
+    } = &log.endings;
+    let undecided: FxHashSet<_> = stage.product.keys.iter().map(|key| key.state).collect();
+    let goes_on = |&&state: &&usize| {
+        undecided.contains(&states[state]) && log.may_absorb.binary_search(&state).is_err()
+    };
+    ended.iter().find(goes_on).map_or(Ok(()), |&state| {
+        Err(JobError::Request(format!(
+            "the column \"{column}\" ends a run in state {}, which has actions; give those rows a next \
+             state of their own and name it with --absorbing, or if only the recording ended there, \
+             pass --ignore-column '{column}'",
+            log.states[state].0.name
+        )))
+    })
 }
 
 /// The action that stands in for a state's unknown ones earns nothing if there are none, whatever

@@ -28,7 +28,7 @@ pub(crate) use answer::{Explanation, LearntModel, LearntState, Report, StrategyE
 pub(crate) use error::JobError;
 pub(crate) use inquiry::Inquiry;
 pub(crate) use job::{Checkpoint, Job, Stop, Work};
-pub(crate) use log::{LogEstimate, LoggedPair, estimate_from_log};
+pub(crate) use log::{Endings, LogEstimate, LoggedPair, estimate_from_log};
 pub(crate) use opaque::{Deal, Evaluation, Next, Walk};
 pub use question::{Access, Improvement, JobSpec, Knowledge, Question, Rung, Sampling};
 pub(crate) use question::{Parts, StrategyRule};

@@ -26,6 +26,11 @@ pub(super) fn as_it_looks(text: &str) -> Cow<'_, str> {
     Cow::Owned(plain.trim().nfc().collect())
 }
 
+pub(super) fn means_true(cell: &str) -> bool {
+    let words = ["true", "t", "yes", "y", "1", "1.0", "1,0"];
+    words.iter().any(|word| cell.eq_ignore_ascii_case(word))
+}
+
 pub(super) fn is_digits(text: &str) -> bool {
     !text.is_empty() && text.bytes().all(|byte| byte.is_ascii_digit())
 }

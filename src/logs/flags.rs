@@ -40,7 +40,7 @@ pub(crate) struct LogFiles {
     /// What the reward means in a row that stands for several steps
     #[arg(long, value_name = "MEANING", ignore_case = true)]
     pub(super) row_reward: Option<RowReward>,
-    /// A column of the log that plays no part, although it may look like counts
+    /// A column of the log that plays no part, although it may look like counts or like the ends of runs
     #[arg(long, value_name = "COLUMN")]
     pub(super) ignore_column: Vec<String>,
     /// Leave out steps without a next state. Promise that its loss did not depend on what it was

@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 
 use super::names::suggestion;
-use crate::engine::{LogEstimate, LoggedPair};
+use crate::engine::{Endings, LogEstimate, LoggedPair};
 use crate::model::{SimulatorInfo, StateInfo};
 use crate::stats::Spread;
 
@@ -65,6 +65,7 @@ pub(super) struct Record {
     /// The name of the reward that is read.
     pub(super) reward: Option<String>,
     pub(super) all_actions_logged: bool,
+    pub(super) endings: Endings,
     indices: HashMap<String, usize>,
     entries_left: u64,
     steps: u64,
@@ -77,6 +78,7 @@ impl Record {
             labels: Vec::new(),
             reward: None,
             all_actions_logged,
+            endings: Endings::default(),
             indices: HashMap::new(),
             entries_left: max_states.saturating_mul(ENTRIES_A_STATE),
             steps: 0,
@@ -279,6 +281,7 @@ impl Record {
             },
             initial,
             may_absorb,
+            endings: self.endings,
             graph_is_declared,
         }
     }

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use super::cells::{is_digits, whole_number};
+use super::cells::{is_digits, means_true, whole_number};
 use super::flags::LogFiles;
 use super::header::{Column, folded};
 use super::names::{Spellings, suggestion};
@@ -14,6 +14,8 @@ use crate::model::listed;
 
 /// All but the first could mean something else, and are trusted only where no transition repeats.
 const COUNT_NAMES: [&str; 5] = ["count", "counts", "freq", "frequency", "occurrences"];
+/// Such a column marks the last step of a run. Some also mark one at which recording stopped.
+const ENDING_NAMES: [&str; 4] = ["terminated", "terminal", "is_terminal", "done"];
 /// In a sorted table of counts, at most about every other row begins where the last one ended.
 const LEAST_SHARE_CHAINED: f64 = 0.75;
 
@@ -29,6 +31,8 @@ pub(super) struct Steps<'a> {
     /// The latest row's pair, if it lacks a next state.
     left_open: Option<(usize, String)>,
     has_repeats: bool,
+    /// Whether some step has a count of 0.
+    has_empty_rows: bool,
     /// Where the latest step that changed the state led, unless a run has ended since.
     moved_to: Option<usize>,
     /// Rows that follow such a step, and those of them that begin where it led.
@@ -52,6 +56,7 @@ impl<'a> Steps<'a> {
             ends: BTreeSet::new(),
             left_open: None,
             has_repeats: false,
+            has_empty_rows: false,
             moved_to: None,
             followers: 0,
             chained: 0,
@@ -76,11 +81,14 @@ impl<'a> Steps<'a> {
                 .collect(),
         };
         let reward_names = reward.map(AskedReward::column_names).unwrap_or_default();
+        let mut ending_names = ENDING_NAMES.to_vec();
+        ending_names.retain(|name| !self.ignores(name));
         let columns = [
             Column::STATE,
             Column::ACTION,
             Column::NEXT,
             Column::optional(&count_names),
+            Column::optional(&ending_names),
             Column::optional(&reward_names),
         ];
         let table = Table::new(files.open(&files.log)?, columns)?;
@@ -91,10 +99,11 @@ impl<'a> Steps<'a> {
             self.rewards = Some(column);
         }
         let count_column = table.name_of(3).map(str::to_owned);
+        self.record.endings.column = table.name_of(4).unwrap_or_default().to_owned();
         let guess = count_column
             .as_deref()
             .filter(|name| files.count.is_none() && folded(name) != COUNT_NAMES[0]);
-        let leftovers = table.read(|[state, action, next, count, reward]| {
+        let leftovers = table.read(|[state, action, next, count, ending, reward]| {
             let cells = [state, action, next, reward].map(Option::unwrap_or_default);
             let count = || match (count.map_or(Ok(1), whole_number), guess) {
                 (Err(fault), Some(name)) => Err(format!(
@@ -102,7 +111,7 @@ impl<'a> Steps<'a> {
                 )),
                 (count, _) => count,
             };
-            self.row(cells, count)?;
+            self.row(cells, count, ending.is_some_and(means_true))?;
             guess
                 .filter(|_| self.has_repeats)
                 .map_or(Ok(()), |name| Err(ask_about(name)))
@@ -113,6 +122,9 @@ impl<'a> Steps<'a> {
             let note = (column.finish()).map_err(|fault| format!("{}: {fault}", leftovers.file))?;
             self.notes.extend(note);
         }
+        if self.has_empty_rows && files.supports.as_ref() == Some(&files.log) {
+            self.notes.push("--supports takes the rows with a count of 0 for steps that can occur; remove those that cannot".to_owned());
+        }
         self.review_columns(leftovers, count_column.is_some())?;
         let first = (self.first_state)
             .ok_or_else(|| format!("{} has no rows below its header", files.log.display()))?;
@@ -121,7 +133,7 @@ impl<'a> Steps<'a> {
         Ok(first)
     }
 
-    fn check_column_flags(&self, table: &Table<5>) -> Result<(), String> {
+    fn check_column_flags(&self, table: &Table<6>) -> Result<(), String> {
         let (files, names) = (self.files, table.names());
         let count = files.count.iter().map(|name| ("--count", name));
         for (flag, name) in count.chain(
@@ -131,7 +143,7 @@ impl<'a> Steps<'a> {
                 .map(|name| ("--ignore-column", name)),
         ) {
             let is_it = |other: &str| folded(other) == folded(name);
-            let uses = if flag == "--count" { 0..3 } else { 0..5 };
+            let uses = if flag == "--count" { 0..3 } else { 0..6 };
             if !names.iter().any(|other| is_it(other)) {
                 let near = suggestion(name, names.iter().map(String::as_str));
                 return Err(format!(
@@ -165,6 +177,7 @@ impl<'a> Steps<'a> {
         &mut self,
         [state, action, next, reward]: [&str; 4],
         count: impl Fn() -> Result<u64, String>,
+        ends_run: bool,
     ) -> Result<(), String> {
         let naming = self.files.naming();
         if !state.is_empty() && self.is_no_state(state) {
@@ -199,6 +212,10 @@ impl<'a> Steps<'a> {
             });
             let to = self.state(2, whole.unwrap_or(next))?;
             self.has_repeats |= self.record.count(from, &name, to, count)?;
+            self.has_empty_rows |= count == 0;
+            if ends_run && count > 0 {
+                self.record.endings.states.insert(to);
+            }
             if let Some(column) = self.rewards.as_mut().filter(|_| count > 0) {
                 let rewards = column.read(reward, count)?;
                 (self.record).earn((from, &name, to), rewards, column.fixed_within())?;

@@ -2,6 +2,7 @@
 
 use super::update::{Status, Update};
 use crate::engine::knowledge::World;
+use crate::engine::question::Kind;
 use crate::engine::sampling::SPOT_CHECKS;
 
 /// Adds them to the last update of a job. It fails the job if a stray rule looks like a slip.
@@ -18,6 +19,15 @@ pub(crate) fn add_caveats(world: &World, update: &mut Update) {
     if world.rewards_may_vary() && !world.rewards_vary && update.episodes > 0 {
         update.add_note(
             "this job began in an earlier release, and still assumes that the same step always earns the same reward; if that may be false, submit a new job",
+        );
+    }
+    let allows_losses = world
+        .spec
+        .reward_range
+        .is_some_and(|(least, _)| least < 0.0);
+    if allows_losses && world.is_black() && world.objective.kind == Kind::UntilGoal {
+        update.add_note(
+            "--reward-range starts below 0, but a reward until a goal assumes that none is negative; if one may be, ask for C<=k or Cdiscount=0.99",
         );
     }
     if world.assumes_one_start() && world.p_min().is_none() {

@@ -6,7 +6,11 @@ use super::spec::StrategyRule;
 use crate::engine::JobError;
 use crate::model::{Catalog, StateInfo, StateRef, action_name, listed, nearest};
 
-pub(crate) struct GivenStrategy(HashMap<String, HashMap<Option<u64>, String>>);
+pub(crate) struct GivenStrategy {
+    by_state: HashMap<String, HashMap<Option<u64>, String>>,
+    /// Whether `#` and a number stand for an action's index.
+    reads_indices: bool,
+}
 
 impl GivenStrategy {
     pub(crate) fn new(rules: &[StrategyRule]) -> Result<Self, JobError> {
@@ -27,20 +31,28 @@ impl GivenStrategy {
                 )));
             }
         }
-        Ok(Self(by_state))
+        Ok(Self {
+            by_state,
+            reads_indices: true,
+        })
+    }
+
+    /// For a log, whose actions all have names of their own, and no order.
+    pub(crate) fn go_by_names_alone(&mut self) {
+        self.reads_indices = false;
     }
 
     pub(crate) fn is_empty(&self) -> bool {
-        self.0.is_empty()
+        self.by_state.is_empty()
     }
 
     pub(crate) fn names(&self, state: &str) -> bool {
-        self.0.contains_key(state)
+        self.by_state.contains_key(state)
     }
 
     /// The state and memory of each rule.
     pub(crate) fn sorted(&self) -> Vec<(&str, Option<u64>)> {
-        let by_state = self.0.iter();
+        let by_state = self.by_state.iter();
         let mut rules: Vec<_> = by_state
             .flat_map(|(state, rules)| rules.keys().map(move |&memory| (state.as_str(), memory)))
             .collect();
@@ -53,14 +65,14 @@ impl GivenStrategy {
         if self.is_empty() {
             return Ok(());
         }
-        let named = |state| self.0.contains_key(&catalog.name(state));
+        let named = |state| self.by_state.contains_key(&catalog.name(state));
         match catalog
             .since(1)
             .find(|&state| catalog.actions(state).len() > 1)
         {
             Some(state) if !catalog.since(1).any(named) => Err(JobError::Request(format!(
                 "no rule in the strategy names a state met so far; their names are like \"{}\"",
-                self.0
+                self.by_state
                     .keys()
                     .min()
                     .and_then(|rule| nearest(
@@ -104,13 +116,14 @@ impl GivenStrategy {
         actions: &[String],
         memory: u64,
     ) -> Result<Option<u32>, JobError> {
-        let rules = self.0.get(name);
+        let rules = self.by_state.get(name);
         let Some(wanted) = rules.and_then(|rules| rules.get(&Some(memory)).or(rules.get(&None)))
         else {
             return Ok(None);
         };
         let by_index = wanted
             .strip_prefix('#')
+            .filter(|_| self.reads_indices)
             .and_then(|index| index.parse().ok());
         let by_name = || {
             let mut named = (0..actions.len()).filter(|&index| actions[index] == *wanted);
@@ -122,9 +135,12 @@ impl GivenStrategy {
         {
             Some(index) => Ok(Some(index as u32)),
             None => {
-                let known =
-                    (0..actions.len().min(50) as u32).map(|action| action_name(actions, action));
-                let known: Vec<_> = known.collect();
+                let called = |action: u32| match self.reads_indices {
+                    true => action_name(actions, action),
+                    false => actions[action as usize].clone(),
+                };
+                let mut known: Vec<_> = (0..actions.len().min(50) as u32).map(called).collect();
+                known.retain(|name| !name.is_empty());
                 Err(JobError::Request(format!(
                     "the strategy plays \"{wanted}\" in state {name}, whose actions are {}",
                     listed(&known)

@@ -1,10 +1,10 @@
 //! No bound rests on a description or an assumption that nobody has checked.
 
-use super::holds;
+use super::{holds, spec_for};
 use crate::engine::{JobSpec, Knowledge, Status, StrategyRule, Update};
 use crate::model::{SimulatorInfo, StateInfo};
 use crate::sim::{ExplicitModel, Gambler, Simulator, SimulatorError, Successor, Transition};
-use crate::testing::{Model, finish, start};
+use crate::testing::{Model, Question, finish, start};
 
 /// It plays one model, and lists the successors of another.
 #[derive(Clone)]
@@ -225,4 +225,17 @@ fn the_result_names_its_reward() {
     assert!(
         crate::export::sentence(property, &end).starts_with("Rmax=? [C<=2] (reward \"bets\") is")
     );
+}
+
+#[test]
+fn a_range_that_allows_losses_on_the_way_to_a_goal_gets_a_word() {
+    let model = Model::with_sinks(&[&[&[(0, 1.0)]]]);
+    for least in [-1.0, 0.0] {
+        let spec = JobSpec {
+            reward_range: Some((least, 1.0)),
+            ..spec_for(&model, Question::RewardUntilGoal, 3)
+        };
+        let last = finish(&mut start(model.simulator(), spec)).pop().unwrap();
+        assert_eq!(last.message.contains("none is negative"), least < 0.0);
+    }
 }
