@@ -26,9 +26,10 @@ pub(super) fn as_it_looks(text: &str) -> Cow<'_, str> {
     Cow::Owned(plain.trim().nfc().collect())
 }
 
-pub(super) fn means_true(cell: &str) -> bool {
-    let words = ["true", "t", "yes", "y", "1", "1.0", "1,0"];
-    words.iter().any(|word| cell.eq_ignore_ascii_case(word))
+/// A word that is not known to say no counts as a yes, since it may be one in another language.
+pub(super) fn may_mean_true(cell: &str) -> bool {
+    let noes = ["", "false", "f", "no", "n", "0", "0.0", "0,0"];
+    !means_missing(cell) && !noes.iter().any(|no| cell.eq_ignore_ascii_case(no))
 }
 
 pub(super) fn is_digits(text: &str) -> bool {

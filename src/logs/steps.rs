@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use super::cells::{is_digits, means_true, whole_number};
+use super::cells::{is_digits, may_mean_true, whole_number};
 use super::flags::LogFiles;
 use super::header::{Column, folded};
 use super::names::{Spellings, suggestion};
@@ -111,7 +111,7 @@ impl<'a> Steps<'a> {
                 )),
                 (count, _) => count,
             };
-            self.row(cells, count, ending.is_some_and(means_true))?;
+            self.row(cells, count, ending.is_some_and(may_mean_true))?;
             guess
                 .filter(|_| self.has_repeats)
                 .map_or(Ok(()), |name| Err(ask_about(name)))

@@ -196,7 +196,7 @@ fn a_run_does_not_go_on_past_a_step_that_ended_it() {
     for (column, mark) in [
         ("terminated", "True"),
         ("Done", "1"),
-        ("is_terminal", "TRUE"),
+        ("is_terminal", "WAHR"),
     ] {
         estimate(log(column, mark), known).fails(1, "ends a run in state start");
         let ignoring = format!("{known} --ignore-column {column}");
