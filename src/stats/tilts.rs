@@ -113,8 +113,9 @@ impl Tilts {
             .map(|placed| placed.bet.reach)
             .reduce(f64::min)
         {
-            if !self.rules_out(nearest) {
-                self.lower = first_outside(nearest, self.lower, |value| !self.rules_out(value));
+            let rules_out = self.test();
+            if !rules_out(nearest) {
+                self.lower = first_outside(nearest, self.lower, |value| !rules_out(value));
                 break;
             }
             self.lower = nearest;
@@ -123,17 +124,27 @@ impl Tilts {
         self.lower
     }
 
-    /// All bets must be in force at the `value`.
-    fn rules_out(&self, value: f64) -> bool {
-        let wealth = MIXTURE.iter().map(|(multiple, weight)| {
-            let (mut won, mut owed) = (0.0, 0.0);
+    /// Tells whether a value at which all bets are in force is ruled out. A search asks often, so what
+    /// does not depend on the value is worked out here.
+    fn test(&self) -> impl Fn(f64) -> bool + use<> {
+        let terms = MIXTURE.map(|(multiple, weight)| {
+            let (mut won, mut stakes) = (0.0, Vec::new());
             for Placed { bet, hits, trials } in &self.placed {
                 won += multiple * bet.tilt * hits;
-                owed += trials * (value * (multiple * bet.tilt).exp_m1()).ln_1p();
+                stakes.push(((multiple * bet.tilt).exp_m1(), *trials));
             }
-            weight * (won - owed * (1.0 + 1e-12) - self.threshold).exp()
+            (weight, won, stakes)
         });
-        wealth.sum::<f64>() >= 1.0 + 1e-9
+        let threshold = self.threshold;
+        move |value| {
+            let wealth = terms.iter().map(|(weight, won, stakes)| {
+                let owed = stakes
+                    .iter()
+                    .map(|(odds, trials)| trials * (value * odds).ln_1p());
+                weight * (won - owed.sum::<f64>() * (1.0 + 1e-12) - threshold).exp()
+            });
+            wealth.sum::<f64>() >= 1.0 + 1e-9
+        }
     }
 }
 
