@@ -82,7 +82,11 @@ impl<'a> Steps<'a> {
         };
         let reward_names = reward.map(AskedReward::column_names).unwrap_or_default();
         let mut ending_names = ENDING_NAMES.to_vec();
-        ending_names.retain(|name| !self.ignores(name));
+        let has_other_use = |name: &str| {
+            let mut uses = count_names.iter().chain(&reward_names);
+            uses.any(|other| folded(other) == folded(name))
+        };
+        ending_names.retain(|name| !self.ignores(name) && !has_other_use(name));
         let columns = [
             Column::STATE,
             Column::ACTION,

@@ -78,6 +78,18 @@ fn a_run_may_end_where_no_row_goes_on() {
 }
 
 #[test]
+fn a_reward_may_have_the_name_of_a_column_of_endings() {
+    let (log, flags) = (
+        TRIPS.replace("reward", "terminal"),
+        format!("{BLACK} {EACH}"),
+    );
+    assert_same(
+        &estimate(&log, r#"R{"terminal"}min=? [F "goal"]"#, &flags),
+        &estimate(TRIPS, CHEAPEST, &flags),
+    );
+}
+
+#[test]
 fn each_kind_of_reward_is_bounded() {
     for knowledge in [BLACK, GREY] {
         for (property, value) in [
