@@ -30,7 +30,8 @@ mod worker;
 #[doc(hidden)]
 pub use cli::run_command_line;
 pub use engine::{
-    Access, Answer, Improvement, JobSpec, Knowledge, Question, Rung, Sampling, Status, Update,
+    Access, Answer, Improvement, JobSpec, Knowledge, Question, Rung, Sampling, Seeding, Status,
+    Update,
 };
 pub use local::{check, evaluate};
 pub use model::{Abilities, SimulatorInfo, StateInfo};

@@ -69,6 +69,9 @@ pub(super) struct JobFlags {
     /// Make the run repeatable [default: random]
     #[arg(long)]
     seed: Option<u64>,
+    /// Keeps the simulator's seeds below 2^BITS. Give 32 for numpy's RandomState, and 31 for a C int
+    #[arg(long, value_name = "BITS", default_value_t = crate::model::USUAL_SEED_BITS)]
+    seed_bits: u32,
     #[command(flatten)]
     pub(super) limits: Limits,
     /// Cut an episode off after this many steps
@@ -270,6 +273,7 @@ impl JobFlags {
         checked(JobSpec {
             access: self.access,
             fixed_rewards: self.fixed_rewards,
+            seed_bits: self.seed_bits,
             return_range: self.return_range.unwrap_or_default(),
             reward_range: self.reward_range,
             seed: self.seed.unwrap_or_else(crate::process::random_seed),

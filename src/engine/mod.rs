@@ -23,7 +23,7 @@ pub(crate) mod study;
 mod tests;
 mod turns;
 
-pub use answer::{Answer, Status, Update};
+pub use answer::{Answer, Seeding, Status, Update};
 pub(crate) use answer::{Explanation, LearntModel, LearntState, Report, StrategyExport};
 pub(crate) use error::JobError;
 pub(crate) use inquiry::Inquiry;

@@ -69,7 +69,7 @@ impl<S: Simulator> Stepper<S> {
             &mut self.simulator,
             pair,
             order.count,
-            order.seed,
+            (order.seed, order.seed_bits),
             &mut self.rewards,
         )
         .map_err(|error| job.blame(&order, &error))?;

@@ -10,6 +10,7 @@ mod mdp;
 mod names;
 mod offer;
 mod script;
+mod seeds;
 
 pub(crate) use acceptance::Acceptance;
 pub(crate) use catalog::{Catalog, PairId, StateRef, action_name};
@@ -23,6 +24,7 @@ pub(crate) use names::{listed, nearest};
 pub use offer::Abilities;
 pub(crate) use offer::Offer;
 pub(crate) use script::{Need, Script, Transcript};
+pub(crate) use seeds::{USUAL_SEED_BITS, narrowed};
 
 use serde::{Deserialize, Serialize};
 

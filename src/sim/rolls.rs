@@ -6,6 +6,7 @@ use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
 use super::simulator::{Simulator, SimulatorError, Successor};
+use crate::model::narrowed;
 
 /// Each outcome, and how often it came up.
 type Counted<State> = Vec<(Successor<State>, u32)>;
@@ -16,19 +17,20 @@ pub(crate) fn roll<S: Simulator>(
     simulator: &mut S,
     pair: Option<(&[u8], u32)>,
     count: u32,
-    seed: u64,
+    (seed, seed_bits): (u64, u32),
     rewards: &mut [f64],
 ) -> Result<Counted<S::State>, SimulatorError> {
     let mut seeds = Xoshiro256PlusPlus::seed_from_u64(seed);
+    let mut next_seed = || narrowed(seeds.random(), seed_bits);
     let mut counts = FxHashMap::<(S::State, SmallVec<[u64; 4]>), u32>::default();
     for _ in 0..count {
         rewards.fill(0.0);
         let reached = match pair {
             Some((state, action)) => {
-                simulator.restore(state, seeds.random())?;
+                simulator.restore(state, next_seed())?;
                 simulator.step(action as usize, rewards)?.state
             }
-            None => simulator.reset(seeds.random())?,
+            None => simulator.reset(next_seed())?,
         };
         let earned = rewards.iter().map(|reward| reward.to_bits()).collect();
         *counts.entry((reached, earned)).or_default() += 1;

@@ -4,7 +4,8 @@ use clap::ValueEnum;
 
 use super::proto;
 use crate::engine::{
-    Access, Answer, Improvement, JobSpec, Question, Rung, Sampling, Status, StrategyRule, Update,
+    Access, Answer, Improvement, JobSpec, Question, Rung, Sampling, Seeding, Status, StrategyRule,
+    Update,
 };
 use crate::model::StateInfo;
 use crate::plugin::Listing;
@@ -28,7 +29,7 @@ macro_rules! mirror {
 
 mirror!(StrategyRule, StrategyRule, [state, memory, action]);
 mirror!(Listing, Plugin, [name, kind, status, file, hash, detail]);
-mirror!(Update, Update, [sequence, lower, upper, delta, epsilon, verdict, episodes, steps, unused_episodes, unused_steps, episodes_left, states, pairs_seen, pairs_confirmed, coins, estimator, objective, reward, unsound, message], status: status_number, status_of, knowledge: rung_number, rung_of, access: access_number, access_of, answers: each, each);
+mirror!(Update, Update, [sequence, lower, upper, delta, epsilon, verdict, episodes, steps, unused_episodes, unused_steps, episodes_left, states, pairs_seen, pairs_confirmed, coins, estimator, objective, reward, unsound, message], status: status_number, status_of, knowledge: rung_number, rung_of, access: access_number, access_of, seeding: seeding_number, seeding_of, answers: each, each);
 mirror!(Answer, Answer, [property, lower, upper, epsilon, verdict, reward, message], status: status_number, status_of);
 mirror!(Question, Question, [property, epsilon]);
 
@@ -64,6 +65,21 @@ fn access_number(access: Option<Access>) -> i32 {
 
 fn access_of(number: i32) -> Option<Access> {
     let found = ACCESSES.iter().find(|pair| number == pair.1 as i32);
+    found.map(|pair| pair.0)
+}
+
+const SEEDINGS: [(Seeding, proto::Seeding); 2] = [
+    (Seeding::Ignored, proto::Seeding::Ignored),
+    (Seeding::Clipped, proto::Seeding::Clipped),
+];
+
+fn seeding_number(seeding: Option<Seeding>) -> i32 {
+    let found = SEEDINGS.iter().find(|pair| Some(pair.0) == seeding);
+    found.map_or(0, |pair| pair.1.into())
+}
+
+fn seeding_of(number: i32) -> Option<Seeding> {
+    let found = SEEDINGS.iter().find(|pair| number == pair.1 as i32);
     found.map(|pair| pair.0)
 }
 
@@ -143,6 +159,7 @@ impl From<JobSpec> for proto::JobSpec {
             knowledge,
             access: access_number(spec.access),
             fixed_rewards: spec.fixed_rewards,
+            seed_bits: Some(spec.seed_bits),
             more_properties: each(spec.more_properties),
             return_range: least.or(most).map(|_| proto::ReturnRange { least, most }),
             p_min: spec.p_min,
@@ -183,6 +200,7 @@ impl TryFrom<proto::JobSpec> for JobSpec {
             relative: spec.relative,
             delta: spec.delta.unwrap_or(usual.delta),
             seed: spec.seed.unwrap_or_else(crate::process::random_seed),
+            seed_bits: spec.seed_bits.unwrap_or(usual.seed_bits),
             knowledge: rung.knowledge,
             opaque: rung.opaque,
             access: access_of(spec.access),

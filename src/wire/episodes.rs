@@ -39,7 +39,7 @@ impl From<&Play> for Script {
 }
 
 macro_rules! same_fields {
-    ($from:ident, $to:ident) => {
+    ($from:ident, $to:ident $(, $rest:expr)?) => {
         impl From<$from> for $to {
             fn from(from: $from) -> Self {
                 Self {
@@ -49,11 +49,12 @@ macro_rules! same_fields {
                     rewards: from.rewards,
                     repeats: from.repeats,
                     cut_off: from.cut_off,
+                    $(..$rest)?
                 }
             }
         }
     };
 }
 
-same_fields!(Transcript, Episode);
+same_fields!(Transcript, Episode, Episode::default());
 same_fields!(Episode, Transcript);

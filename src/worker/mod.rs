@@ -72,6 +72,7 @@ fn hello(Offer { info, abilities }: Offer, name: &str, slots: u32) -> Hello {
         only_plays: abilities.only_plays,
         longest_episode: abilities.longest_episode,
         follows_guides: false,
+        needs_seeding: false,
     }
 }
 

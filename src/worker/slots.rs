@@ -161,7 +161,7 @@ impl<S: Simulator> Slots<S> {
             self.instance(slot)?,
             pair,
             order.count,
-            order.seed,
+            (order.seed, order.seed_bits),
             &mut rewards,
         )? {
             tally.reached.push(self.number(outcome.state, results));

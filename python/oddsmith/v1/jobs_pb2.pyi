@@ -20,6 +20,12 @@ class Access(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     ACCESS_RESET: _ClassVar[Access]
     ACCESS_RESTORE: _ClassVar[Access]
 
+class Seeding(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
+    __slots__ = ()
+    SEEDING_UNSPECIFIED: _ClassVar[Seeding]
+    SEEDING_IGNORED: _ClassVar[Seeding]
+    SEEDING_CLIPPED: _ClassVar[Seeding]
+
 class Sampling(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     __slots__ = ()
     SAMPLING_UNSPECIFIED: _ClassVar[Sampling]
@@ -52,6 +58,9 @@ KNOWLEDGE_OPAQUE: Knowledge
 ACCESS_UNSPECIFIED: Access
 ACCESS_RESET: Access
 ACCESS_RESTORE: Access
+SEEDING_UNSPECIFIED: Seeding
+SEEDING_IGNORED: Seeding
+SEEDING_CLIPPED: Seeding
 SAMPLING_UNSPECIFIED: Sampling
 SAMPLING_GUIDED: Sampling
 SAMPLING_UNIFORM: Sampling
@@ -71,7 +80,7 @@ EXPORT_FORMAT_REPORT_HTML: ExportFormat
 EXPORT_FORMAT_QUOTIENT_DOT: ExportFormat
 
 class JobSpec(_message.Message):
-    __slots__ = ("property", "epsilon", "relative", "delta", "seed", "knowledge", "p_min", "estimator", "max_episodes", "max_steps", "max_states", "lookahead", "sampling", "without", "one_look", "reward_range", "strategy", "more_properties", "return_range", "access", "fixed_rewards")
+    __slots__ = ("property", "epsilon", "relative", "delta", "seed", "knowledge", "p_min", "estimator", "max_episodes", "max_steps", "max_states", "lookahead", "sampling", "without", "one_look", "reward_range", "strategy", "more_properties", "return_range", "access", "fixed_rewards", "seed_bits")
     PROPERTY_FIELD_NUMBER: _ClassVar[int]
     EPSILON_FIELD_NUMBER: _ClassVar[int]
     RELATIVE_FIELD_NUMBER: _ClassVar[int]
@@ -93,6 +102,7 @@ class JobSpec(_message.Message):
     RETURN_RANGE_FIELD_NUMBER: _ClassVar[int]
     ACCESS_FIELD_NUMBER: _ClassVar[int]
     FIXED_REWARDS_FIELD_NUMBER: _ClassVar[int]
+    SEED_BITS_FIELD_NUMBER: _ClassVar[int]
     property: str
     epsilon: float
     relative: bool
@@ -114,7 +124,8 @@ class JobSpec(_message.Message):
     return_range: ReturnRange
     access: Access
     fixed_rewards: bool
-    def __init__(self, property: _Optional[str] = ..., epsilon: _Optional[float] = ..., relative: _Optional[bool] = ..., delta: _Optional[float] = ..., seed: _Optional[int] = ..., knowledge: _Optional[_Union[Knowledge, str]] = ..., p_min: _Optional[float] = ..., estimator: _Optional[str] = ..., max_episodes: _Optional[int] = ..., max_steps: _Optional[int] = ..., max_states: _Optional[int] = ..., lookahead: _Optional[int] = ..., sampling: _Optional[_Union[Sampling, str]] = ..., without: _Optional[_Iterable[str]] = ..., one_look: _Optional[bool] = ..., reward_range: _Optional[_Union[RewardRange, _Mapping]] = ..., strategy: _Optional[_Iterable[_Union[StrategyRule, _Mapping]]] = ..., more_properties: _Optional[_Iterable[_Union[Question, _Mapping]]] = ..., return_range: _Optional[_Union[ReturnRange, _Mapping]] = ..., access: _Optional[_Union[Access, str]] = ..., fixed_rewards: _Optional[bool] = ...) -> None: ...
+    seed_bits: int
+    def __init__(self, property: _Optional[str] = ..., epsilon: _Optional[float] = ..., relative: _Optional[bool] = ..., delta: _Optional[float] = ..., seed: _Optional[int] = ..., knowledge: _Optional[_Union[Knowledge, str]] = ..., p_min: _Optional[float] = ..., estimator: _Optional[str] = ..., max_episodes: _Optional[int] = ..., max_steps: _Optional[int] = ..., max_states: _Optional[int] = ..., lookahead: _Optional[int] = ..., sampling: _Optional[_Union[Sampling, str]] = ..., without: _Optional[_Iterable[str]] = ..., one_look: _Optional[bool] = ..., reward_range: _Optional[_Union[RewardRange, _Mapping]] = ..., strategy: _Optional[_Iterable[_Union[StrategyRule, _Mapping]]] = ..., more_properties: _Optional[_Iterable[_Union[Question, _Mapping]]] = ..., return_range: _Optional[_Union[ReturnRange, _Mapping]] = ..., access: _Optional[_Union[Access, str]] = ..., fixed_rewards: _Optional[bool] = ..., seed_bits: _Optional[int] = ...) -> None: ...
 
 class Question(_message.Message):
     __slots__ = ("property", "epsilon")
@@ -151,7 +162,7 @@ class StrategyRule(_message.Message):
     def __init__(self, state: _Optional[str] = ..., memory: _Optional[int] = ..., action: _Optional[str] = ...) -> None: ...
 
 class Update(_message.Message):
-    __slots__ = ("sequence", "status", "lower", "upper", "delta", "epsilon", "verdict", "episodes", "steps", "unused_episodes", "unused_steps", "episodes_left", "states", "pairs_seen", "pairs_confirmed", "coins", "estimator", "objective", "unsound", "message", "reward", "answers", "knowledge", "access")
+    __slots__ = ("sequence", "status", "lower", "upper", "delta", "epsilon", "verdict", "episodes", "steps", "unused_episodes", "unused_steps", "episodes_left", "states", "pairs_seen", "pairs_confirmed", "coins", "estimator", "objective", "unsound", "message", "reward", "answers", "knowledge", "access", "seeding")
     SEQUENCE_FIELD_NUMBER: _ClassVar[int]
     STATUS_FIELD_NUMBER: _ClassVar[int]
     LOWER_FIELD_NUMBER: _ClassVar[int]
@@ -176,6 +187,7 @@ class Update(_message.Message):
     ANSWERS_FIELD_NUMBER: _ClassVar[int]
     KNOWLEDGE_FIELD_NUMBER: _ClassVar[int]
     ACCESS_FIELD_NUMBER: _ClassVar[int]
+    SEEDING_FIELD_NUMBER: _ClassVar[int]
     sequence: int
     status: Status
     lower: float
@@ -200,7 +212,8 @@ class Update(_message.Message):
     answers: _containers.RepeatedCompositeFieldContainer[Answer]
     knowledge: Knowledge
     access: Access
-    def __init__(self, sequence: _Optional[int] = ..., status: _Optional[_Union[Status, str]] = ..., lower: _Optional[float] = ..., upper: _Optional[float] = ..., delta: _Optional[float] = ..., epsilon: _Optional[float] = ..., verdict: _Optional[bool] = ..., episodes: _Optional[int] = ..., steps: _Optional[int] = ..., unused_episodes: _Optional[int] = ..., unused_steps: _Optional[int] = ..., episodes_left: _Optional[int] = ..., states: _Optional[int] = ..., pairs_seen: _Optional[int] = ..., pairs_confirmed: _Optional[int] = ..., coins: _Optional[int] = ..., estimator: _Optional[str] = ..., objective: _Optional[str] = ..., unsound: _Optional[bool] = ..., message: _Optional[str] = ..., reward: _Optional[str] = ..., answers: _Optional[_Iterable[_Union[Answer, _Mapping]]] = ..., knowledge: _Optional[_Union[Knowledge, str]] = ..., access: _Optional[_Union[Access, str]] = ...) -> None: ...
+    seeding: Seeding
+    def __init__(self, sequence: _Optional[int] = ..., status: _Optional[_Union[Status, str]] = ..., lower: _Optional[float] = ..., upper: _Optional[float] = ..., delta: _Optional[float] = ..., epsilon: _Optional[float] = ..., verdict: _Optional[bool] = ..., episodes: _Optional[int] = ..., steps: _Optional[int] = ..., unused_episodes: _Optional[int] = ..., unused_steps: _Optional[int] = ..., episodes_left: _Optional[int] = ..., states: _Optional[int] = ..., pairs_seen: _Optional[int] = ..., pairs_confirmed: _Optional[int] = ..., coins: _Optional[int] = ..., estimator: _Optional[str] = ..., objective: _Optional[str] = ..., unsound: _Optional[bool] = ..., message: _Optional[str] = ..., reward: _Optional[str] = ..., answers: _Optional[_Iterable[_Union[Answer, _Mapping]]] = ..., knowledge: _Optional[_Union[Knowledge, str]] = ..., access: _Optional[_Union[Access, str]] = ..., seeding: _Optional[_Union[Seeding, str]] = ...) -> None: ...
 
 class Answer(_message.Message):
     __slots__ = ("property", "status", "lower", "upper", "epsilon", "verdict", "message", "reward")

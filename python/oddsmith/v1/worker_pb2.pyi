@@ -21,7 +21,7 @@ class ServeResponse(_message.Message):
     def __init__(self, batch: _Optional[_Union[Batch, _Mapping]] = ...) -> None: ...
 
 class Hello(_message.Message):
-    __slots__ = ("protocol_version", "simulator", "fingerprint", "slots", "labels", "rewards", "can_expand", "policies", "only_plays", "longest_episode", "follows_guides", "rewards_are_unordered", "steps_from_table", "can_restore", "fixed_rewards")
+    __slots__ = ("protocol_version", "simulator", "fingerprint", "slots", "labels", "rewards", "can_expand", "policies", "only_plays", "longest_episode", "follows_guides", "rewards_are_unordered", "steps_from_table", "can_restore", "fixed_rewards", "needs_seeding")
     PROTOCOL_VERSION_FIELD_NUMBER: _ClassVar[int]
     SIMULATOR_FIELD_NUMBER: _ClassVar[int]
     FINGERPRINT_FIELD_NUMBER: _ClassVar[int]
@@ -37,6 +37,7 @@ class Hello(_message.Message):
     STEPS_FROM_TABLE_FIELD_NUMBER: _ClassVar[int]
     CAN_RESTORE_FIELD_NUMBER: _ClassVar[int]
     FIXED_REWARDS_FIELD_NUMBER: _ClassVar[int]
+    NEEDS_SEEDING_FIELD_NUMBER: _ClassVar[int]
     protocol_version: int
     simulator: str
     fingerprint: str
@@ -52,7 +53,8 @@ class Hello(_message.Message):
     steps_from_table: bool
     can_restore: bool
     fixed_rewards: bool
-    def __init__(self, protocol_version: _Optional[int] = ..., simulator: _Optional[str] = ..., fingerprint: _Optional[str] = ..., slots: _Optional[int] = ..., labels: _Optional[_Iterable[str]] = ..., rewards: _Optional[_Iterable[str]] = ..., can_expand: _Optional[bool] = ..., policies: _Optional[_Iterable[str]] = ..., only_plays: _Optional[bool] = ..., longest_episode: _Optional[int] = ..., follows_guides: _Optional[bool] = ..., rewards_are_unordered: _Optional[bool] = ..., steps_from_table: _Optional[bool] = ..., can_restore: _Optional[bool] = ..., fixed_rewards: _Optional[bool] = ...) -> None: ...
+    needs_seeding: bool
+    def __init__(self, protocol_version: _Optional[int] = ..., simulator: _Optional[str] = ..., fingerprint: _Optional[str] = ..., slots: _Optional[int] = ..., labels: _Optional[_Iterable[str]] = ..., rewards: _Optional[_Iterable[str]] = ..., can_expand: _Optional[bool] = ..., policies: _Optional[_Iterable[str]] = ..., only_plays: _Optional[bool] = ..., longest_episode: _Optional[int] = ..., follows_guides: _Optional[bool] = ..., rewards_are_unordered: _Optional[bool] = ..., steps_from_table: _Optional[bool] = ..., can_restore: _Optional[bool] = ..., fixed_rewards: _Optional[bool] = ..., needs_seeding: _Optional[bool] = ...) -> None: ...
 
 class Batch(_message.Message):
     __slots__ = ("id", "forget", "reset_slots", "seeds", "step_slots", "actions", "list_initial_states", "expand", "play", "follow", "orders", "order_slot")
@@ -83,7 +85,7 @@ class Batch(_message.Message):
     def __init__(self, id: _Optional[int] = ..., forget: _Optional[bool] = ..., reset_slots: _Optional[_Iterable[int]] = ..., seeds: _Optional[_Iterable[int]] = ..., step_slots: _Optional[_Iterable[int]] = ..., actions: _Optional[_Iterable[int]] = ..., list_initial_states: _Optional[bool] = ..., expand: _Optional[_Iterable[bytes]] = ..., play: _Optional[_Union[Play, _Mapping]] = ..., follow: _Optional[_Union[Follow, _Mapping]] = ..., orders: _Optional[_Iterable[_Union[Order, _Mapping]]] = ..., order_slot: _Optional[int] = ...) -> None: ...
 
 class Results(_message.Message):
-    __slots__ = ("id", "states", "reached", "rewards", "truncated_slots", "initial_states", "expansions", "failure", "episodes", "sequels", "tallies")
+    __slots__ = ("id", "states", "reached", "rewards", "truncated_slots", "initial_states", "expansions", "failure", "episodes", "sequels", "tallies", "notes", "ignores_seeds")
     ID_FIELD_NUMBER: _ClassVar[int]
     STATES_FIELD_NUMBER: _ClassVar[int]
     REACHED_FIELD_NUMBER: _ClassVar[int]
@@ -95,6 +97,8 @@ class Results(_message.Message):
     EPISODES_FIELD_NUMBER: _ClassVar[int]
     SEQUELS_FIELD_NUMBER: _ClassVar[int]
     TALLIES_FIELD_NUMBER: _ClassVar[int]
+    NOTES_FIELD_NUMBER: _ClassVar[int]
+    IGNORES_SEEDS_FIELD_NUMBER: _ClassVar[int]
     id: int
     states: _containers.RepeatedCompositeFieldContainer[State]
     reached: _containers.RepeatedScalarFieldContainer[int]
@@ -106,7 +110,9 @@ class Results(_message.Message):
     episodes: _containers.RepeatedCompositeFieldContainer[Episode]
     sequels: Sequels
     tallies: _containers.RepeatedCompositeFieldContainer[Tally]
-    def __init__(self, id: _Optional[int] = ..., states: _Optional[_Iterable[_Union[State, _Mapping]]] = ..., reached: _Optional[_Iterable[int]] = ..., rewards: _Optional[_Iterable[float]] = ..., truncated_slots: _Optional[_Iterable[int]] = ..., initial_states: _Optional[_Iterable[int]] = ..., expansions: _Optional[_Iterable[_Union[Expansion, _Mapping]]] = ..., failure: _Optional[_Union[Failure, _Mapping]] = ..., episodes: _Optional[_Iterable[_Union[Episode, _Mapping]]] = ..., sequels: _Optional[_Union[Sequels, _Mapping]] = ..., tallies: _Optional[_Iterable[_Union[Tally, _Mapping]]] = ...) -> None: ...
+    notes: _containers.RepeatedScalarFieldContainer[str]
+    ignores_seeds: bool
+    def __init__(self, id: _Optional[int] = ..., states: _Optional[_Iterable[_Union[State, _Mapping]]] = ..., reached: _Optional[_Iterable[int]] = ..., rewards: _Optional[_Iterable[float]] = ..., truncated_slots: _Optional[_Iterable[int]] = ..., initial_states: _Optional[_Iterable[int]] = ..., expansions: _Optional[_Iterable[_Union[Expansion, _Mapping]]] = ..., failure: _Optional[_Union[Failure, _Mapping]] = ..., episodes: _Optional[_Iterable[_Union[Episode, _Mapping]]] = ..., sequels: _Optional[_Union[Sequels, _Mapping]] = ..., tallies: _Optional[_Iterable[_Union[Tally, _Mapping]]] = ..., notes: _Optional[_Iterable[str]] = ..., ignores_seeds: _Optional[bool] = ...) -> None: ...
 
 class State(_message.Message):
     __slots__ = ("data", "name", "actions", "labels")
@@ -179,16 +185,18 @@ class Sequels(_message.Message):
     def __init__(self, lengths: _Optional[_Iterable[int]] = ..., actions: _Optional[_Iterable[int]] = ..., reached: _Optional[_Iterable[int]] = ..., rewards: _Optional[_Iterable[float]] = ...) -> None: ...
 
 class Order(_message.Message):
-    __slots__ = ("state", "action", "count", "seed")
+    __slots__ = ("state", "action", "count", "seed", "seed_bits")
     STATE_FIELD_NUMBER: _ClassVar[int]
     ACTION_FIELD_NUMBER: _ClassVar[int]
     COUNT_FIELD_NUMBER: _ClassVar[int]
     SEED_FIELD_NUMBER: _ClassVar[int]
+    SEED_BITS_FIELD_NUMBER: _ClassVar[int]
     state: bytes
     action: int
     count: int
     seed: int
-    def __init__(self, state: _Optional[bytes] = ..., action: _Optional[int] = ..., count: _Optional[int] = ..., seed: _Optional[int] = ...) -> None: ...
+    seed_bits: int
+    def __init__(self, state: _Optional[bytes] = ..., action: _Optional[int] = ..., count: _Optional[int] = ..., seed: _Optional[int] = ..., seed_bits: _Optional[int] = ...) -> None: ...
 
 class Tally(_message.Message):
     __slots__ = ("reached", "counts", "rewards")
@@ -227,20 +235,22 @@ class Need(_message.Message):
     def __init__(self, steps: _Optional[int] = ..., mask: _Optional[int] = ..., label_sets: _Optional[_Iterable[int]] = ...) -> None: ...
 
 class Episode(_message.Message):
-    __slots__ = ("first_labels", "steps", "labels", "rewards", "repeats", "cut_off")
+    __slots__ = ("first_labels", "steps", "labels", "rewards", "repeats", "cut_off", "digest")
     FIRST_LABELS_FIELD_NUMBER: _ClassVar[int]
     STEPS_FIELD_NUMBER: _ClassVar[int]
     LABELS_FIELD_NUMBER: _ClassVar[int]
     REWARDS_FIELD_NUMBER: _ClassVar[int]
     REPEATS_FIELD_NUMBER: _ClassVar[int]
     CUT_OFF_FIELD_NUMBER: _ClassVar[int]
+    DIGEST_FIELD_NUMBER: _ClassVar[int]
     first_labels: int
     steps: int
     labels: _containers.RepeatedScalarFieldContainer[int]
     rewards: _containers.RepeatedScalarFieldContainer[float]
     repeats: _containers.RepeatedScalarFieldContainer[int]
     cut_off: bool
-    def __init__(self, first_labels: _Optional[int] = ..., steps: _Optional[int] = ..., labels: _Optional[_Iterable[int]] = ..., rewards: _Optional[_Iterable[float]] = ..., repeats: _Optional[_Iterable[int]] = ..., cut_off: _Optional[bool] = ...) -> None: ...
+    digest: int
+    def __init__(self, first_labels: _Optional[int] = ..., steps: _Optional[int] = ..., labels: _Optional[_Iterable[int]] = ..., rewards: _Optional[_Iterable[float]] = ..., repeats: _Optional[_Iterable[int]] = ..., cut_off: _Optional[bool] = ..., digest: _Optional[int] = ...) -> None: ...
 
 class Failure(_message.Message):
     __slots__ = ("message", "slot", "seed")

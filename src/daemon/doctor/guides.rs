@@ -76,7 +76,7 @@ pub(super) fn examine(lane: &Lane, time: Duration) -> Result<Result<String, Stri
     let (mut epoch, mut cued, mut followed) = (0, 0, 0);
     let (mut new_cues, mut under_way) = (Cues::default(), Vec::new());
     for number in (0..BATCHES).take_while(|_| began.elapsed() < time) {
-        let seed = |slot: &u32| episode_seed(number, (*slot).into());
+        let seed = |slot: &u32| episode_seed(number, (*slot).into(), crate::model::USUAL_SEED_BITS);
         let slots = lane.slots.clone().take(SLOTS);
         let idle: Vec<u32> = slots.filter(|slot| !under_way.contains(slot)).collect();
         let slots = [&idle[..], &under_way[..]].concat();

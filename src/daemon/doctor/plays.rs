@@ -77,7 +77,9 @@ pub(super) fn examine(
         return Ok(0);
     }
     let first = |count: usize| (0..count.min(32) as u32).collect();
-    let seeds: Vec<u64> = (0..SEEDS).map(|number| episode_seed(0, number)).collect();
+    let seeds: Vec<u64> = (0..SEEDS)
+        .map(|number| episode_seed(0, number, crate::model::USUAL_SEED_BITS))
+        .collect();
     let (mut steps, mut replays) = (0, 0);
     let (mut unseeded, mut entangled, mut overlong) = (None, None, None);
     for (policy, name) in (0..).zip(&abilities.policies) {

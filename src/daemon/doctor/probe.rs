@@ -167,6 +167,7 @@ impl Probe {
             action: pair.map_or(0, |(_, action)| action),
             count,
             seed,
+            seed_bits: crate::model::USUAL_SEED_BITS,
         };
         let (results, meaning) = self.exchange(Batch {
             orders: vec![order],

@@ -46,6 +46,7 @@ pub(super) fn write(job: &Inquiry, orders: &[Order], slot: u32, batch: &mut Batc
             action: order.action,
             count: order.count,
             seed: order.seed,
+            seed_bits: order.seed_bits,
         });
     }
 }

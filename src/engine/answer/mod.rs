@@ -18,4 +18,4 @@ pub(crate) use report::{Explanation, LedgerRow, Report, explanation, report};
 pub(crate) use standing::Standing;
 pub(crate) use strategy::{MemoryUpdate, StrategyExport, strategy};
 pub(crate) use update::and_advice;
-pub use update::{Answer, Status, Update};
+pub use update::{Answer, Seeding, Status, Update};

@@ -31,6 +31,17 @@ impl Status {
     }
 }
 
+/// What a simulator does wrong with its seeds.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum Seeding {
+    /// One seed gave two different episodes.
+    Ignored,
+    /// Small seeds gave different episodes, and the job's wide ones all gave the same.
+    Clipped,
+}
+
 /// Bounds on the value, and what they cost.
 #[derive(Clone, Debug, PartialEq, serde::Serialize, serde::Deserialize)]
 #[non_exhaustive]
@@ -87,6 +98,9 @@ pub struct Update {
     /// How the job gets at states, once it has met its simulator. An opaque job keeps none.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub access: Option<Access>,
+    /// What the simulator was found to do wrong with its seeds. Only a daemon looks for that.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub seeding: Option<Seeding>,
     /// With several properties, an answer to each, in order. `lower`, `upper`, `epsilon` and
     /// `verdict` above are then the first one's, and the other fields are the whole job's.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
@@ -299,6 +313,7 @@ impl Update {
             message: String::new(),
             knowledge: None,
             access: None,
+            seeding: None,
             answers: if answers.len() > 1 {
                 answers
             } else {

@@ -75,10 +75,7 @@ impl Inquiry {
             Some(study) => study
                 .sampler
                 .start_episode(&self.world, &study.books.estimates),
-            None => self
-                .spot_check
-                .as_mut()?
-                .start_episode(self.world.spec.seed),
+            None => self.spot_check.as_mut()?.start_episode(&self.world.spec),
         }
     }
 

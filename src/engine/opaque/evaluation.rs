@@ -132,7 +132,7 @@ impl Evaluation {
                 let own;
                 (own, values) = values.split_at(asked.policies.len());
                 estimate.observe(asked, own, most, || {
-                    episode_seed(self.spec.seed, state.seeds)
+                    episode_seed(self.spec.seed, state.seeds, self.spec.seed_bits)
                 });
             }
             state.seeds += 1;

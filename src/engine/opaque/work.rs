@@ -30,7 +30,7 @@ impl Evaluation {
         let seeds = deal
             .numbers
             .clone()
-            .map(|number| episode_seed(self.spec.seed, number));
+            .map(|number| episode_seed(self.spec.seed, number, self.spec.seed_bits));
         Some((deal, seeds.collect()))
     }
 
@@ -50,7 +50,7 @@ impl Evaluation {
             return Ok(());
         }
         for (position, number) in deal.numbers.clone().enumerate() {
-            let seed = episode_seed(self.spec.seed, number);
+            let seed = episode_seed(self.spec.seed, number, self.spec.seed_bits);
             let own = transcripts[position..].iter().step_by(deal.len());
             let tracks = own.map(|transcript| self.reader.read(seed, transcript));
             self.finish(number, &tracks.collect::<Result<Vec<_>, _>>()?)?;
@@ -76,14 +76,16 @@ impl Evaluation {
         self.update.unused_episodes += deal.len() as u64 * self.episodes_a_seed();
         self.update.unused_steps += steps;
         let is_to_blame = self.window.abandon(deal, steps);
-        is_to_blame.then(|| episode_seed(self.spec.seed, deal.numbers.start))
+        is_to_blame.then(|| episode_seed(self.spec.seed, deal.numbers.start, self.spec.seed_bits))
     }
 
     pub(crate) fn start_walk(&mut self) -> Option<Walk> {
         let deal = self.window.deal(1)?;
-        let track = self
-            .reader
-            .begin(episode_seed(self.spec.seed, deal.numbers.start));
+        let track = self.reader.begin(episode_seed(
+            self.spec.seed,
+            deal.numbers.start,
+            self.spec.seed_bits,
+        ));
         Some(Walk::new(deal, track))
     }
 

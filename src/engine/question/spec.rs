@@ -4,8 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use super::access::Access;
 use crate::engine::JobError;
-use crate::model::Interval;
-use crate::model::SimulatorInfo;
+use crate::model::{Interval, SimulatorInfo, USUAL_SEED_BITS};
 use crate::property::{Property, parse};
 use crate::stats::Delta;
 
@@ -111,6 +110,9 @@ pub struct JobSpec {
     pub delta: f64,
     /// Fixes every episode's seed, and so the whole stream of bounds.
     pub seed: u64,
+    /// The simulator's seeds are below 2 to this power. The default, 53, survives doubles and JSON.
+    #[serde(default = "seed_bits_of_older_jobs")]
+    pub seed_bits: u32,
     /// `None` picks grey box if the simulator can list successors.
     pub knowledge: Option<Knowledge>,
     /// Reads whole episodes under a policy, and keeps no states. `knowledge` must be `None`. A
@@ -151,6 +153,11 @@ pub struct JobSpec {
     pub(crate) strategy: Option<Vec<StrategyRule>>,
 }
 
+/// A stored job must play a lost episode again with the very seed that it had.
+fn seed_bits_of_older_jobs() -> u32 {
+    u64::BITS
+}
+
 impl Default for JobSpec {
     fn default() -> Self {
         Self {
@@ -159,6 +166,7 @@ impl Default for JobSpec {
             relative: false,
             delta: 0.05,
             seed: 0,
+            seed_bits: USUAL_SEED_BITS,
             knowledge: None,
             opaque: false,
             access: None,
@@ -335,6 +343,11 @@ impl JobSpec {
             format!("max-steps must be from 1 to {MOST_STEPS}")
         } else if self.max_states == 0 || self.max_states > MOST_STATES {
             format!("max-states must be from 1 to {MOST_STATES}")
+        } else if !(1..=u64::BITS).contains(&self.seed_bits) {
+            format!(
+                "seed-bits must be from 1 to 64, and {} is not",
+                self.seed_bits
+            )
         } else if self.lookahead == 0 || self.lookahead > MOST_LOOKAHEAD {
             format!("lookahead must be from 1 to {MOST_LOOKAHEAD}")
         } else {

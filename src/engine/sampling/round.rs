@@ -7,6 +7,8 @@ use rand_xoshiro::Xoshiro256PlusPlus;
 use rustc_hash::FxHashMap;
 use serde::{Deserialize, Serialize};
 
+use crate::model::narrowed;
+
 /// However young a job, its rounds have a step for so many actions of the model. Even a slow
 /// simulator takes those steps in less time than the solve that follows them.
 pub(super) const ACTIONS_A_STEP: f64 = 256.0;
@@ -43,8 +45,8 @@ fn next_generation() -> u32 {
 }
 
 /// The simulator's seed in the episode with this number.
-pub(crate) fn episode_seed(job_seed: u64, index: u64) -> u64 {
-    episode_rng(job_seed, index).random()
+pub(crate) fn episode_seed(job_seed: u64, index: u64, bits: u32) -> u64 {
+    narrowed(episode_rng(job_seed, index).random(), bits)
 }
 
 /// The steps at which one episode was lost.

@@ -30,6 +30,8 @@ pub(crate) struct Order {
     pub(crate) count: u32,
     /// The seeds of all its rolls follow from this one.
     pub(crate) seed: u64,
+    /// How wide those are.
+    pub(crate) seed_bits: u32,
 }
 
 /// How many of an order's rolls reached one state with one reward.

@@ -10,8 +10,8 @@ use super::round::{Attempt, Round, Ticket, episode_rng};
 use super::sampler::Observation;
 use crate::engine::JobError;
 use crate::engine::knowledge::World;
-use crate::engine::question::{Entry, Key};
-use crate::model::PairId;
+use crate::engine::question::{Entry, JobSpec, Key};
+use crate::model::{PairId, narrowed};
 
 /// So many miss a fault that shows in one episode of ten with a chance below 1 in 30,000.
 pub(crate) const SPOT_CHECKS: usize = 100;
@@ -37,11 +37,11 @@ pub(crate) struct SpotCheck {
 }
 
 impl SpotCheck {
-    pub(crate) fn start_episode(&mut self, job_seed: u64) -> Option<(Ticket, u64)> {
+    pub(crate) fn start_episode(&mut self, spec: &JobSpec) -> Option<(Ticket, u64)> {
         self.round.start(|position| {
             // Counting down from the top keeps these seeds apart from the job's own.
-            let mut rng = episode_rng(job_seed, !position);
-            let seed = rng.random();
+            let mut rng = episode_rng(spec.seed, !position);
+            let seed = narrowed(rng.random(), spec.seed_bits);
             (
                 Probe {
                     rng,

@@ -68,7 +68,14 @@ fn disorderly(model: &Model, spec: JobSpec) -> Vec<Update> {
         }
         let is_reset = order.state == StateRef::START;
         let pair = (!is_reset).then(|| (job.state_bytes(order.state), order.action));
-        let mut outcomes = roll(&mut simulator, pair, order.count, order.seed, &mut [0.0]).unwrap();
+        let mut outcomes = roll(
+            &mut simulator,
+            pair,
+            order.count,
+            (order.seed, order.seed_bits),
+            &mut [0.0],
+        )
+        .unwrap();
         outcomes.shuffle(&mut rng);
         let mut landings = Vec::new();
         for (outcome, count) in outcomes {

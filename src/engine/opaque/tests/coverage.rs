@@ -174,7 +174,7 @@ fn the_harness_catches_a_stake_chosen_after_seeing_the_return() {
         let mut seen = Moments::default();
         (0..100).any(|number| {
             lottery
-                .reset(episode_seed(seed, number), 0, &mut [])
+                .reset(episode_seed(seed, number, 64), 0, &mut [])
                 .unwrap();
             let is_bad = peeks && lottery.prize < seen.mean();
             betting.stake(&Outlook::new(&seen, -1.0), if is_bad { 0.0 } else { 0.4 });

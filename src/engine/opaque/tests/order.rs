@@ -128,7 +128,10 @@ fn an_episode_that_kills_every_worker_is_found_and_blamed() {
     )
     .unwrap();
     job.advance().unwrap();
-    let (job, killer) = (evaluation(&mut job), crate::engine::episode_seed(0, 321));
+    let (job, killer) = (
+        evaluation(&mut job),
+        crate::engine::episode_seed(0, 321, crate::model::USUAL_SEED_BITS),
+    );
     let mut losses = 0;
     let blamed = loop {
         let (deal, seeds) = job.deal(500).unwrap();

@@ -160,7 +160,7 @@ fn a_broken_promise_fails_the_job_with_the_seed() {
             "must be a number",
         ),
     ] {
-        let seed = crate::engine::episode_seed(0, 0).to_string();
+        let seed = crate::engine::episode_seed(0, 0, crate::model::USUAL_SEED_BITS).to_string();
         assert!(
             failed.status == Status::Failed
                 && failed.message.contains(words)

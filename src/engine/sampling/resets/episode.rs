@@ -13,7 +13,7 @@ use crate::engine::sampling::pilot::{Courses, Decision, Ending, Leeway, Pilot, T
 use crate::engine::sampling::round::{Attempt, episode_rng};
 use crate::engine::sampling::sampler::Observation;
 use crate::engine::sampling::steering::Role;
-use crate::model::{Handover, PairId, START, draw};
+use crate::model::{Handover, PairId, START, draw, narrowed};
 
 pub(crate) struct Episode {
     pub(crate) trace: Trace,
@@ -43,7 +43,7 @@ impl Episode {
     ) -> (Self, u64) {
         let index = plan.first_episode + position;
         let mut rng = episode_rng(plan.seed, index);
-        let seed = rng.random();
+        let seed = narrowed(rng.random(), world.spec.seed_bits);
         trace.steps.clear();
         trace.rewards.clear();
         trace.rolls.clear();

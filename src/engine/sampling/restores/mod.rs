@@ -17,6 +17,7 @@ use crate::engine::certificates::{Outlook, Wishes};
 use crate::engine::knowledge::{Estimates, Evidence, Harvest, World};
 use crate::engine::saved::Part;
 use crate::model::PairId;
+use crate::model::USUAL_SEED_BITS;
 
 const KIND: &str = "restores";
 const VERSION: u32 = 1;
@@ -127,13 +128,14 @@ impl Sampler for Restores {
     }
 
     fn start_order(&mut self, world: &World) -> Option<Order> {
-        let plan = &self.plan;
+        let (plan, seed_bits) = (&self.plan, world.spec.seed_bits);
+        // Two orders with one seed would repeat all their rolls, so only the rolls' seeds narrow.
         let (ticket, seed) = self.round.start(|position| {
             let (pair, count) = plan.orders[position as usize];
             let number = plan.first_order + position;
             (
                 Placed::new(pair, count, number),
-                episode_seed(plan.seed, number),
+                episode_seed(plan.seed, number, seed_bits.max(USUAL_SEED_BITS)),
             )
         })?;
         let placed = self.round.episode(ticket)?;
@@ -144,6 +146,7 @@ impl Sampler for Restores {
             action,
             count: placed.count,
             seed,
+            seed_bits,
         })
     }
 
