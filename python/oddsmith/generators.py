@@ -1,78 +1,96 @@
-"""Finds the random generators that a policy may draw from, and seeds them for an episode."""
+"""Finds the random generators that some code may draw from, and seeds them for an episode."""
 
-import collections
 import contextlib
 import functools
 import hashlib
 import random
 import sys
-import types
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from typing import Any, NamedTuple
 
-from .sources import is_library, names_in
-
-# The search goes breadth first, and does not read a large table to its end.
-MOST_OBJECTS = 20_000
-LARGEST_CONTAINER = 1_000
+from .reachable import walk
 
 
-class _Handle(NamedTuple):
+class Handle(NamedTuple):
     seed: Callable[[int], object]
     """Takes 128 random bits."""
     save: Callable[[], Any]
     restore: Callable[[Any], object]
+
+    def position(self) -> Any:
+        """A plain value that changes when the generator is drawn from."""
+        return _plain(self.save())
 
 
 class Generators:
     """Those of `random`, and of numpy and torch if loaded, and any that `holders` refer to.
 
     A generator that is copied to several workers would repeat its draws there, which would make
-    episodes depend on each other. Seeding it for each episode prevents that.
+    episodes depend on each other. Seeding it for each episode prevents that. `shared` names the
+    global ones to take, in place of all.
     """
 
-    def __init__(self, *holders: Any, with_globals: bool = True) -> None:
-        self._handles = _global_handles() if with_globals else {}
-        for place, handle in enumerate(_reachable(holders)):
-            self._handles[f"{'shared' if with_globals else 'own'} {place}"] = handle
-        self._modules = len(sys.modules) if with_globals else None
+    def __init__(self, *holders: Any, shared: Collection[str] | None = None) -> None:
+        self._modules = len(sys.modules) if shared is None else None
+        self._handles = {
+            name: one for name, one in global_handles().items() if shared is None or name in shared
+        }
+        for place, one in enumerate(_held_handles(holders)):
+            self._handles[f"{'shared' if shared is None else 'own'} {place}"] = one
 
-    def seed(self, *seeds: int) -> None:
-        """Each gets its own hash, since equal seeds would tie its draws to the environment's."""
-        # A policy may import numpy or torch when it is first called.
+    def find_new(self) -> bool:
+        """A policy may import numpy or torch when it is first called."""
+        known = len(self._handles)
         if self._modules not in (None, len(sys.modules)):
             self._modules = len(sys.modules)
-            self._handles.update(_global_handles())
-        episode = repr(seeds)
-        for key, handle in self._handles.items():
-            digest = hashlib.blake2b(f"{episode}{key}".encode(), digest_size=16).digest()
-            handle.seed(int.from_bytes(digest, "little"))
+            self._handles.update(global_handles())
+        return len(self._handles) > known
 
-    def fingerprint(self) -> str:
-        """It changes when any of them is drawn from."""
-        return repr([_plain(handle.save()) for handle in self._handles.values()])
+    def seed(self, seed: int) -> None:
+        """Each gets its own hash, since equal seeds would tie its draws to the environment's."""
+        self.find_new()
+        for key, one in self._handles.items():
+            digest = hashlib.blake2b(f"{seed} {key}".encode(), digest_size=16).digest()
+            one.seed(int.from_bytes(digest, "little"))
+
+    def positions(self) -> dict[str, Any]:
+        self.find_new()
+        return {key: one.position() for key, one in self._handles.items()}
+
+    def moved_since(self, positions: dict[str, Any]) -> set[str]:
+        return {key for key, now in self.positions().items() if positions.get(key) != now}
+
+    def save(self) -> list[tuple[Handle, Any]]:
+        return [(one, one.save()) for one in self._handles.values()]
+
+    @staticmethod
+    def restore(saved: list[tuple[Handle, Any]]) -> None:
+        for one, state in saved:
+            one.restore(state)
 
     @contextlib.contextmanager
     def preserved(self) -> Iterator[None]:
         """Leaves the caller's own random numbers as they would have been."""
-        saved = [(handle, handle.save()) for handle in self._handles.values()]
+        saved = self.save()
         try:
             yield
         finally:
-            for handle, state in saved:
-                handle.restore(state)
+            self.restore(saved)
 
 
 def _plain(state: Any) -> Any:
-    if isinstance(state, (dict, tuple)):
-        return [_plain(part) for part in (state.values() if isinstance(state, dict) else state)]
-    return state.tolist() if hasattr(state, "tolist") else state
+    if isinstance(state, dict):
+        return [_plain(part) for part in state.values()]
+    if isinstance(state, tuple) and len(state) < 8:
+        return [_plain(part) for part in state]
+    array = state.numpy() if hasattr(state, "numpy") else state
+    return array.tobytes() if hasattr(array, "tobytes") else array
 
 
-def _global_handles() -> dict[str, _Handle]:
-    handles = {"random": _Handle(random.seed, random.getstate, random.setstate)}
+def global_handles() -> dict[str, Handle]:
+    handles = {"random": Handle(random.seed, random.getstate, random.setstate)}
     if numpy := sys.modules.get("numpy"):
-        handles["numpy"] = _legacy_numpy(numpy.random)
+        handles["numpy.random"] = _legacy_numpy(numpy.random)
     if torch := sys.modules.get("torch"):
         # torch.manual_seed takes far longer, as it looks for every kind of device.
         handles["torch"] = _torch(torch.default_generator)
@@ -81,22 +99,30 @@ def _global_handles() -> dict[str, _Handle]:
     return handles
 
 
-def _legacy_numpy(generator: Any) -> _Handle:
-    return _Handle(
-        lambda bits: generator.seed(bits >> 96), generator.get_state, generator.set_state
-    )
+def global_generators() -> list[Any]:
+    """The objects that functions such as `random.choice` are bound to."""
+    numpy, torch = sys.modules.get("numpy"), sys.modules.get("torch")
+    bound: list[Any] = [random.random, *([numpy.random.random] if numpy else [])]
+    return [function.__self__ for function in bound] + ([torch.default_generator] if torch else [])
 
 
-def _torch(generator: Any) -> _Handle:
-    return _Handle(
+def _legacy_numpy(generator: Any) -> Handle:
+    save = functools.partial(generator.get_state, legacy=False)
+    return Handle(lambda bits: generator.seed(bits >> 96), save, generator.set_state)
+
+
+def _torch(generator: Any) -> Handle:
+    return Handle(
         lambda bits: generator.manual_seed(bits >> 65), generator.get_state, generator.set_state
     )
 
 
-def _numpy(source: Any) -> _Handle:
-    kind, restore = type(source), functools.partial(setattr, source, "state")
+def _numpy(source: Callable[[], Any]) -> Handle:
+    def restore(state: Any) -> None:
+        source().state = state
 
     def seed(bits: int) -> None:
+        kind = type(source())
         # Any state and odd increment will do for PCG, which spares building a new generator.
         if kind.__name__.startswith("PCG64"):
             words = {"state": bits, "inc": (bits << 1 | 1) % 2**128}
@@ -106,15 +132,16 @@ def _numpy(source: Any) -> _Handle:
         else:
             restore(kind(bits).state)
 
-    return _Handle(seed, lambda: source.state, restore)
+    return Handle(seed, lambda: source().state, restore)
 
 
-def _handle(thing: Any) -> _Handle | None:
+def handle(thing: Any) -> Handle | None:
+    """For a generator of a kind that can be seeded."""
     numpy, torch = sys.modules.get("numpy"), sys.modules.get("torch")
     if isinstance(thing, random.Random) and not isinstance(thing, random.SystemRandom):
-        return _Handle(thing.seed, thing.getstate, thing.setstate)
+        return Handle(thing.seed, thing.getstate, thing.setstate)
     if numpy and isinstance(thing, numpy.random.BitGenerator):
-        return _numpy(thing)
+        return _numpy(lambda: thing)
     if numpy and isinstance(thing, numpy.random.RandomState):
         return _legacy_numpy(thing)
     if torch and isinstance(thing, torch.Generator):
@@ -122,66 +149,21 @@ def _handle(thing: Any) -> _Handle | None:
     return None
 
 
-def _reachable(holders: tuple[Any, ...]) -> Iterator[_Handle]:
-    """In an order that is the same for a copy of the holders in another process."""
-    numpy = sys.modules.get("numpy")
-    # These are the global ones, which methods such as `random.choice` are bound to.
-    known = [random.random.__self__, numpy and numpy.random.random.__self__]  # type: ignore[attr-defined]
-    seen = {id(thing): thing for thing in known}
-    pending = collections.deque(holders)
-    while pending and len(seen) < MOST_OBJECTS:
-        thing = pending.popleft()
-        if id(thing) in seen or isinstance(thing, (str, bytes, int, float)):
-            continue
-        seen[id(thing)] = thing
-        if handle := _handle(thing):
-            yield handle
-        else:
-            pending.extend(_parts(thing))
+def is_space(thing: Any) -> bool:
+    gymnasium = sys.modules.get("gymnasium")
+    return gymnasium is not None and isinstance(thing, gymnasium.Space)
 
 
-def _parts(thing: Any) -> list[Any]:
-    numpy, gymnasium = sys.modules.get("numpy"), sys.modules.get("gymnasium")
-    if isinstance(thing, (list, tuple, dict)):
-        items = thing.values() if isinstance(thing, dict) else thing
-        return list(items) if len(thing) <= LARGEST_CONTAINER else []
-    if isinstance(thing, functools.partial):
-        return [thing.func, thing.args, thing.keywords]
-    if isinstance(thing, types.FunctionType):
-        return _captured(thing)
-    if isinstance(thing, (staticmethod, classmethod)):
-        return [thing.__func__]
-    if isinstance(thing, types.MethodType):
-        return [thing.__self__, thing.__func__]
-    if isinstance(thing, types.BuiltinMethodType):
-        return [thing.__self__]
-    if isinstance(thing, type):
-        own = [] if is_library(thing.__module__) else [*vars(thing).items()]
-        return [value for _, value in sorted(own, key=lambda pair: pair[0])] + [*thing.__bases__]
-    if numpy and isinstance(thing, numpy.random.Generator):
-        return [thing.bit_generator]
-    if gymnasium and isinstance(thing, gymnasium.Space):
-        # A space makes its generator only when asked for it.
-        return [thing.np_random, vars(thing)]
-    is_standard = type(thing).__module__.partition(".")[0] in sys.stdlib_module_names
-    if is_standard and not isinstance(thing, types.SimpleNamespace):
-        return []
-    slots = [one for one in vars(type(thing)).values() if type(one) is types.MemberDescriptorType]
-    members = [getattr(thing, slot.__name__, None) for slot in slots]
-    return [getattr(thing, "__dict__", None), *members, type(thing)]
+def _held_handles(holders: tuple[Any, ...]) -> Iterator[Handle]:
+    in_spaces: set[int] = set()
+    for held in walk(holders, "", global_generators(), lambda one: id(one.value) not in in_spaces):
+        if is_space(held.value):
+            # A space makes its generator only when asked for it, and may get another at any time.
+            in_spaces.add(id(held.value.np_random))
+            yield _numpy(functools.partial(_bits_of, held.value))
+        elif found := handle(held.value):
+            yield found
 
 
-def _captured(function: types.FunctionType) -> list[Any]:
-    parts: list[Any] = [function.__defaults__, function.__kwdefaults__]
-    for cell in function.__closure__ or ():
-        with contextlib.suppress(ValueError):
-            parts.append(cell.cell_contents)
-    # An installed library's code leads everywhere, so the search leaves it out.
-    if is_library(function.__module__):
-        return parts
-    names = list(names_in(function.__code__))
-    parts += [function.__globals__.get(name) for name in names]
-    for module in [part for part in parts if isinstance(part, types.ModuleType)]:
-        if not is_library(module.__name__):
-            parts += [vars(module).get(name) for name in names]
-    return parts
+def _bits_of(space: Any) -> Any:
+    return space.np_random.bit_generator
