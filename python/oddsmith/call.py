@@ -37,12 +37,13 @@ def check(
     `return_range`, `max_episodes` and `timeout`. `workers` is the number of processes, this one
     included, and `connect` a daemon to use in place of a private one. `progress` turns the bar on
     or off. A `policy` from state to action makes the job opaque, unless `knowledge` or `p_min`
-    says otherwise; it must then be deterministic. `policies` has several, by name.
+    says otherwise and the policy is deterministic. `policies` has several, by name. `trust_seeds`
+    skips the trial of whether seeds fix episodes.
 
     Ctrl-C returns the bounds so far. The simulator's exceptions are raised here, with a `seed`.
     """
     policy, policies = sort_policies(policy, policies, settings)
-    build = functools.partial(Service.of, simulator, slots, policy, policies)
+    build = functools.partial(Service.of, simulator, slots, policy, policies, policies is None)
     return run_job(build, default_name(simulator), property, **settings)
 
 
@@ -65,28 +66,32 @@ def difference(property: str, settings: Mapping[str, Any]) -> str:
     return f'{property} under "new" - "old"'
 
 
+def asks_for_steps(settings: Mapping[str, Any]) -> bool:
+    if settings.get("knowledge") is not None:
+        return str(settings["knowledge"]).lower() != "opaque"
+    return settings.get("p_min") is not None or str(settings.get("access")).lower() == "restore"
+
+
 def sort_policies(
     policy: Any, policies: Mapping[str, Any] | None, settings: dict[str, Any]
 ) -> tuple[Any, Mapping[str, Any] | None]:
     """A policy that single steps follow, or policies to play. It adds the settings that suit them.
 
-    Stepping asks a policy once for each state, so it is right only for a deterministic one. That
-    cannot be seen from outside, so it is assumed only on the user's word.
+    Stepping asks a policy once for each state, so it is right only for a deterministic one. It is
+    used only where the user asks for it, and the trial agrees.
     """
     if policy is None and policies is None:
         return None, None
     if policy is not None and policies is not None:
         raise TypeError("give either policy or policies")
-    restores = str(settings.get("access")).lower() == "restore"
-    if settings.get("knowledge") is None and settings.get("p_min") is None and not restores:
-        settings["knowledge"] = "opaque"
-    if str(settings.get("knowledge")).lower() != "opaque":
+    if asks_for_steps(settings):
         if policies is not None or is_batched(policy):
             raise ValueError(
                 "named and batched policies are for opaque jobs; "
                 "leave out knowledge, p_min and access"
             )
         return policy, None
+    settings["knowledge"] = "opaque"
     given = {"policy": policy} if policies is None else dict(policies)
     played = {name: as_policy(one) for name, one in given.items()}
     size = max((one.size for one in played.values() if isinstance(one, Batched)), default=1)

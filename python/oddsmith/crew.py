@@ -19,6 +19,8 @@ from dataclasses import dataclass
 from typing import IO, Any
 
 from .connection import Connection, OddsmithError
+from .findings import Findings
+from .generators import seed_from_entropy
 from .service import Fault, Service
 from .states import prefer_classes
 from .worker import Worker
@@ -39,6 +41,7 @@ class Assignment:
     build: Callable[[], Service]
     name: str
     connection: Connection
+    findings: Findings
 
     def worker(self, service: Service) -> Worker:
         # The name is this call's alone, so it does as a fingerprint.
@@ -47,6 +50,14 @@ class Assignment:
 
 class WorkerTraceback(Exception):
     """Where an exception arose in another process."""
+
+
+def forbid_nested_jobs() -> None:
+    if _is_helper:
+        raise OddsmithError(
+            "a worker process was asked to start a job, probably by a module that does so when it "
+            'is imported; put that call under `if __name__ == "__main__":`'
+        )
 
 
 @contextlib.contextmanager
@@ -60,11 +71,6 @@ def crew(
 
     It yields a function that ends them and waits for their last reports.
     """
-    if _is_helper:
-        raise OddsmithError(
-            "a worker process was asked to start a job, probably by a module that does so when it "
-            'is imported; put that call under `if __name__ == "__main__":`'
-        )
     parcel = _pack(assignment) if count else b""
     with contextlib.ExitStack() as helpers:
         for _ in range(count):
@@ -207,7 +213,8 @@ def work(report_to: int) -> None:
             if isinstance(sys.stdout, io.TextIOWrapper):
                 sys.stdout.reconfigure(line_buffering=True)
             service = assignment.build()
-            service.player.has_copies = True
+            service.follow(assignment.findings)
+            seed_from_entropy()
             service.on_fault = lambda fault: _write_report(reports, False, fault)
             assignment.worker(service).run()
         except BaseException as error:

@@ -1,9 +1,12 @@
 """One opaque episode, and what it needs of the system that it is played in."""
 
+import copy
 from collections.abc import Callable, Sequence
 from typing import Any, Protocol
 
+from .rewards import as_number
 from .simulator import Step, declared, names
+from .snapshots import digest
 from .v1.worker_pb2 import Episode, Play
 
 Outcome = tuple[Any, Any, bool, bool, Any]
@@ -21,6 +24,8 @@ class Arena(Protocol):
     step: Callable[[Any], Outcome]
     ends_after: int | None
     """A time limit that ends the episode, and that `step` leaves to its caller."""
+    seeded_spaces: Sequence[Any]
+    """Those whose generators `reset` seeds."""
 
     def reset(self, seed: int) -> tuple[Any, bool]:
         """The first state, and whether the episode is over already."""
@@ -28,8 +33,14 @@ class Arena(Protocol):
     def choices(self) -> Sequence[Any]:
         """The current state's actions, for a `Strategy` to pick from."""
 
+    def mask(self) -> Any:
+        """What a model takes as one row of `action_masks`."""
+
     def label_set(self, state: Any, labels: Sequence[int]) -> int:
         """Bit i says whether label number `labels[i]` holds."""
+
+    def copy_of(self, reward: Any, rewards: Sequence[int]) -> Any:
+        """What `columns` needs of a step's reward, which the next step may overwrite."""
 
     def columns(self, earned: list[Any], rewards: Sequence[int]) -> list[float]:
         """For each step in turn, those rewards."""
@@ -68,7 +79,7 @@ class Run:
 
     def take(self, action: Any) -> None:
         self.state, reward, terminated, truncated, _ = self._arena.step(action)
-        self._earned.append(reward)
+        self._earned.append(self._arena.copy_of(reward, self._rewards))
         if self._labels:
             labels = self._arena.label_set(self.state, self._labels)
             self._label_sets.append(labels)
@@ -88,9 +99,10 @@ class Run:
             return
         # This loop is all that the worker adds to a step, so it makes no calls of its own.
         state, step, earn = self.state, self._arena.step, self._earned.append
+        copy_of, rewards = self._arena.copy_of, self._rewards
         for _ in range(min(steps, self._limit - len(self._earned))):
             state, reward, terminated, truncated, _ = step(policy(state))
-            earn(reward)
+            earn(reward if type(reward) is float else copy_of(reward, rewards))
             if terminated or truncated:
                 self._stop(terminated)
                 break
@@ -106,6 +118,7 @@ class Run:
             labels=self._label_sets,
             rewards=self._arena.columns(self._earned, self._rewards),
             cut_off=not self._over and len(self._earned) != self._arena.ends_after,
+            digest=digest(self.state),
         )
 
 
@@ -114,6 +127,7 @@ class SimulatorArena:
 
     truncation_ends = False
     ends_after: int | None = None
+    seeded_spaces: Sequence[Any] = ()
 
     def __init__(self, simulator: Any) -> None:
         self._simulator = simulator
@@ -148,7 +162,7 @@ class SimulatorArena:
                 f"a step gave {len(step.rewards)} rewards for the reward_names "
                 f"{self.reward_names}; return Step(state, rewards) with one for each"
             )
-        return step.state, tuple(step.rewards), self._arrive(step.state), step.truncated, None
+        return step.state, step.rewards, self._arrive(step.state), step.truncated, None
 
     def _allowed(self, action: Any) -> Any:
         actions = self._actions
@@ -171,6 +185,9 @@ class SimulatorArena:
     def choices(self) -> Sequence[Any]:
         return self._actions or ()
 
+    def mask(self) -> Any:
+        return mask_of([self._simulator])
+
     def label_set(self, state: Any, labels: Sequence[int]) -> int:
         if not labels:
             return 0
@@ -182,8 +199,11 @@ class SimulatorArena:
                 )
         return sum(1 << i for i, label in enumerate(labels) if self.label_names[label] in holding)
 
+    def copy_of(self, reward: Any, rewards: Sequence[int]) -> Any:
+        return [as_number(reward[index]) for index in rewards]
+
     def columns(self, earned: list[Any], rewards: Sequence[int]) -> list[float]:
-        return [float(row[reward]) for row in earned for reward in rewards]
+        return [value for row in earned for value in row]
 
     def stack(self, states: list[Any], starts: list[bool]) -> tuple[Any, Any]:
         return list(states), list(starts)
@@ -193,6 +213,19 @@ class SimulatorArena:
 
     def close(self) -> None:
         pass
+
+
+def mask_of(layers: Sequence[Any]) -> Any:
+    """From the outermost that has a method `action_masks`."""
+    for layer in layers:
+        # Before Gymnasium 1.0, a wrapper warns when it passes on an attribute.
+        if hasattr(type(layer), "action_masks") or "action_masks" in getattr(layer, "__dict__", ()):
+            return copy.copy(layer.action_masks())
+    raise TypeError(
+        "the model takes action_masks, but the environment has no method action_masks(). Add one, "
+        "as sb3_contrib's ActionMasker does, or play without masks by "
+        "Batched(model, deterministic=True, action_masks=None)"
+    )
 
 
 NO_CHOICE = object()

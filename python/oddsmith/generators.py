@@ -4,8 +4,9 @@ import contextlib
 import functools
 import hashlib
 import random
+import secrets
 import sys
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from typing import Any, NamedTuple
 
 from .reachable import walk
@@ -30,12 +31,14 @@ class Generators:
     global ones to take, in place of all.
     """
 
-    def __init__(self, *holders: Any, shared: Collection[str] | None = None) -> None:
+    def __init__(
+        self, *holders: Any, shared: Collection[str] | None = None, without: Iterable[Any] = ()
+    ) -> None:
         self._modules = len(sys.modules) if shared is None else None
         self._handles = {
             name: one for name, one in global_handles().items() if shared is None or name in shared
         }
-        for place, one in enumerate(_held_handles(holders)):
+        for place, one in enumerate(_held_handles(holders, without)):
             self._handles[f"{'shared' if shared is None else 'own'} {place}"] = one
 
     def find_new(self) -> bool:
@@ -85,6 +88,11 @@ def _plain(state: Any) -> Any:
         return [_plain(part) for part in state]
     array = state.numpy() if hasattr(state, "numpy") else state
     return array.tobytes() if hasattr(array, "tobytes") else array
+
+
+def seed_from_entropy() -> None:
+    """A script that seeds them as it starts would draw alike in each of its processes."""
+    Generators().seed(secrets.randbits(128))
 
 
 def global_handles() -> dict[str, Handle]:
@@ -154,9 +162,10 @@ def is_space(thing: Any) -> bool:
     return gymnasium is not None and isinstance(thing, gymnasium.Space)
 
 
-def _held_handles(holders: tuple[Any, ...]) -> Iterator[Handle]:
+def _held_handles(holders: tuple[Any, ...], without: Iterable[Any]) -> Iterator[Handle]:
     in_spaces: set[int] = set()
-    for held in walk(holders, "", global_generators(), lambda one: id(one.value) not in in_spaces):
+    skipped = [*global_generators(), *without]
+    for held in walk(holders, "", skipped, lambda one: id(one.value) not in in_spaces):
         if is_space(held.value):
             # A space makes its generator only when asked for it, and may get another at any time.
             in_spaces.add(id(held.value.np_random))

@@ -1,5 +1,6 @@
 """The cues by which a worker chooses actions just as the daemon would."""
 
+from array import array
 from itertools import accumulate, chain, pairwise
 
 from .v1.worker_pb2 import Cues, Follow, Results
@@ -37,7 +38,7 @@ class Sequels:
         self.guide.add(follow.cues)
         self.actions: list[int] = []
         self.reached: list[int] = []
-        self.rewards: list[float] = []
+        self.rewards = array("d")
         """All of each step's."""
         self._follow, self._most_steps = follow, follow.most_steps
         self._episodes = zip(follow.modes, follow.generators, follow.steps, strict=True)

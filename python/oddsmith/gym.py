@@ -10,19 +10,24 @@ import gymnasium
 from gymnasium.envs.toy_text import BlackjackEnv, FrozenLakeEnv, frozen_lake
 
 from . import gym_restore, worker
-from .call import TOTAL_RETURN, Several, difference, sort_policies
+from .call import TOTAL_RETURN, Several, asks_for_steps, difference, sort_policies
 from .connection import Connection
 from .fingerprints import fingerprint_of, parts_of
-from .gym_arena import Copies, GymArena, require_single, unchecked
+from .generators import Generators
+from .gym_arena import Copies, GymArena, require_single, spaces_to_seed, unvectorised
 from .gym_arena import Labels as Labels
+from .gym_statistics import with_statistics
+from .gym_steps import Merges, step_of
 from .gym_trust import Verdict, examine, hidden_state, table_of, toy_text_class, wrappers_of
 from .player import Player
-from .policies import is_batched
+from .policies import is_batched, normalised
+from .readers import Reader
 from .result import Result, Results
+from .rewards import as_number
 from .service import USUAL_SLOTS, Service, named
 from .session import run_job
 from .simulator import Step
-from .slots import Slots
+from .slots import UNLISTED, Slots
 from .states import encode, name_of
 
 Environment = str | Callable[[], gymnasium.Env[Any, Any]] | gymnasium.Env[Any, Any]
@@ -71,20 +76,28 @@ class GymSimulator:
         trust_table: bool = False,
         trust_state: bool = False,
         verdict: Verdict | None = None,
+        merges: Merges | None = None,
+        has_policy: bool = False,
     ) -> None:
         space = env.action_space
-        if not isinstance(space, gymnasium.spaces.Discrete):
-            raise TypeError(f"the action space must be Discrete, not {space}; wrap the environment")
+        is_discrete = isinstance(space, gymnasium.spaces.Discrete)
+        if not is_discrete and not has_policy:
+            raise TypeError(
+                f"the action space must be Discrete, not {space}; wrap the environment, or give "
+                "a policy"
+            )
         if not trust_state and (hidden := hidden_state(env)):
             raise ValueError(
                 f"the environment hides state, so bounds could be wrong: {hidden}. Turn that off, "
                 "or add it to the observation with a wrapper and pass trust_state=True"
             )
-        self.verdict = verdict or _judge(env, state, trust_table)
+        self.verdict = verdict or (_judge(env, state, trust_table) if is_discrete else Verdict())
         self.label_names = list(labels)
         self._env: Any = env
         self._labels, self._state = labels, state
-        self._all_actions = range(int(space.start), int(space.start + space.n))
+        self._all_actions: Sequence[Any] = [UNLISTED]
+        if isinstance(space, gymnasium.spaces.Discrete):
+            self._all_actions = range(int(space.start), int(space.start + space.n))
         self._core: Any = env.unwrapped
         self._table: Any = table_of(self._core) if self.verdict.followed else None
         self._may_have_twins = self.verdict.may_have_twins
@@ -92,7 +105,11 @@ class GymSimulator:
             self._core.sab or self._core.natural
         )
         self._renumberer = None if self.verdict.offered else _renumberer(env)
-        self._step = unchecked(env).step
+        is_proven = trust_state or self.verdict.followed
+        self._check_shown = None if is_proven else (merges or Merges()).watch(env)
+        self._step = step_of(env)
+        self.seeded_spaces = spaces_to_seed(env)
+        self._spaces = Generators(*self.seeded_spaces, shared=())
         self._current: Any = None
         self._mask: Any = None
         self._was_restored = False
@@ -104,7 +121,10 @@ class GymSimulator:
             self.restore = self._restore
 
     def reset(self, seed: int) -> Any:
+        self._spaces.seed(seed)
         observation, info = self._env.reset(seed=seed)
+        if self._check_shown:
+            self._check_shown(observation)
         self._current = observation if self._state is None else self._state(observation)
         self._mask = info.get("action_mask")
         if self._pays_naturals and sorted(self._core.player) == [1, 10]:
@@ -122,8 +142,12 @@ class GymSimulator:
         gym_restore.place(self._core, self._current, type(state) is Natural)
         gym_restore.refresh(self._core, seed)
 
-    def step(self, action: int) -> Step[Any]:
+    def step(self, action: Any) -> Step[Any]:
         observation, reward, terminated, truncated, info = self._step(action)
+        if type(reward) is not float and type(reward) is not int:
+            reward = as_number(reward)
+        if self._check_shown and not terminated and not truncated:
+            self._check_shown(observation)
         before, self._mask = self._current, info.get("action_mask")
         state = self._current = observation if self._state is None else self._state(observation)
         if terminated or self._may_have_twins:
@@ -137,9 +161,11 @@ class GymSimulator:
                     return Marked(after, bool(ended), float(reward))
         return Marked(after, True) if ended else after
 
-    def actions(self, state: Any) -> Sequence[int]:
+    def actions(self, state: Any) -> Sequence[Any]:
         if type(state) is Marked and state.ended:
             return ()
+        if self._all_actions[0] is UNLISTED:
+            return self._all_actions
         mask = self._mask
         if self._table is not None and callable(getattr(self._core, "action_mask", None)):
             mask = self._core.action_mask(_plain(state))
@@ -215,9 +241,11 @@ def simulators(
     *,
     trust_table: bool = False,
     trust_state: bool = False,
+    has_policy: bool = False,
 ) -> Callable[[], GymSimulator]:
     """The factory to pass to `oddsmith.serve`. It examines the environment once, for all slots."""
     first: GymSimulator | None = None
+    merges = Merges()
 
     def made() -> GymSimulator:
         nonlocal first
@@ -231,6 +259,8 @@ def simulators(
             trust_table=trust_table,
             trust_state=trust_state,
             verdict=first.verdict if first else None,
+            merges=merges,
+            has_policy=has_policy,
         )
         first = first or simulator
         return simulator
@@ -288,11 +318,48 @@ def _service(
     **trust: bool,
 ) -> Service:
     """Without a time limit, so that every rung answers the same question."""
-    player = Player(lambda: GymArena(make(), labels, state, False), named(policy, policies))
+    played = named(policy, policies)
+    player, is_borrowed = _player(make, labels, state, played, time_limit=False)
     if not steps:
-        return Service(None, player)
+        return Service(None, player, labels, state)
     plain_policy = policy and (lambda current: policy(_plain(current)))
-    return Service(Slots(simulators(make, labels, state, **trust), plain_policy), player, slots)
+    stepped = (lambda: make.original) if is_borrowed and isinstance(make, Copies) else make
+    factory = simulators(stepped, labels, state, has_policy=policy is not None, **trust)
+    stepper = Slots(functools.cache(factory) if is_borrowed else factory, plain_policy, slots)
+    return Service(stepper, player, labels, state)
+
+
+def _player(
+    make: Callable[[], Any],
+    labels: Labels,
+    state: Callable[[Any], Any] | None,
+    given: Mapping[str, Any],
+    time_limit: bool,
+) -> tuple[Player, bool]:
+    """It also says whether the user's own instance is played, and no copy."""
+    is_borrowed = isinstance(make, Copies) and _must_play_itself(
+        make.original, labels, state, given, time_limit
+    )
+    by_id = isinstance(make, functools.partial) and make.func is gymnasium.make
+
+    def arena() -> GymArena:
+        env = make.original if is_borrowed and isinstance(make, Copies) else make()
+        return GymArena(env, labels, state, time_limit, borrowed=is_borrowed, private=by_id)
+
+    player = Player(arena, given)
+    with_statistics(player, state)
+    return player, is_borrowed
+
+
+def _must_play_itself(
+    env: Any, labels: Labels, state: Any, policies: Mapping[str, Any], time_limit: bool
+) -> bool:
+    # Even a library's policy may look into it, and one episode at a time needs no copies.
+    if time_limit and not any(map(is_batched, policies.values())):
+        return True
+    layers = [*wrappers_of(env), env.unwrapped]
+    readers = [Reader("", code) for code in (state, *labels.values(), *policies.values())]
+    return any(one.reaches(layers) and one.may_see_change(layers) for one in readers)
 
 
 def _timed_service(
@@ -302,13 +369,7 @@ def _timed_service(
     policies: Mapping[str, Any],
 ) -> Service:
     """Whole episodes alone, each of which ends at the environment's time limit."""
-    # A policy that plays one episode at a time may be looking into the user's own instance.
-    if isinstance(make, Copies) and not any(map(is_batched, policies.values())):
-        arena = GymArena(make.original, labels, state, True, borrowed=True)
-        return Service(None, Player(lambda: arena, policies))
-    by_id = isinstance(make, functools.partial) and make.func is gymnasium.make
-    player = Player(lambda: GymArena(make(), labels, state, True, private=by_id), policies)
-    return Service(None, player)
+    return Service(None, _player(make, labels, state, policies, time_limit=True)[0], labels, state)
 
 
 def _maker(env: Environment, time_limit: bool) -> Callable[[], Any]:
@@ -345,6 +406,14 @@ def _name(env: Environment) -> str:
 
 def _by_name(policy: Any) -> Mapping[str, Any]:
     return named(None, policy if isinstance(policy, Mapping) else {"policy": policy})
+
+
+def _with_own_statistics(env: Any, policy: Any, given: Any) -> tuple[Any, Mapping[str, Any]]:
+    env, statistics = unvectorised(env)
+    statistics = statistics if given is None else given
+    if statistics is None:
+        return env, _by_name(policy)
+    return env, {name: normalised(one, statistics) for name, one in _by_name(policy).items()}
 
 
 @overload
@@ -393,15 +462,23 @@ def evaluate(
     *,
     labels: Labels | None = None,
     state: Callable[[Any], Any] | None = None,
+    vec_normalize: Any = None,
     **settings: Any,
 ) -> Result | Results:
     """Bounds a policy's mean return, or other properties, under the environment's own time limit.
 
     `policy` is a function from an observation to an action, a model with a method `predict`, a
     `Batched`, or a dict of these by name. The settings are those of `oddsmith.check`. Each side of
-    a mean needs its limit in `return_range`, or a `reward_range`.
+    a mean needs its limit in `return_range`, or a `reward_range`. `Batched` explains
+    `vec_normalize`.
     """
-    _, policies = sort_policies(None, _by_name(policy), settings)
+    if asks_for_steps(settings):
+        raise ValueError(
+            "evaluate and compare play whole episodes, so leave out knowledge, p_min and access. "
+            "To step a deterministic policy, use oddsmith.gym.check(env, labels, property, policy=)"
+        )
+    env, given = _with_own_statistics(env, policy, vec_normalize)
+    _, policies = sort_policies(None, given, settings)
     assert policies
     build = functools.partial(_timed_service, _sendable(env, True), labels or {}, state, policies)
     return run_job(build, _name(env), property, **settings)
@@ -430,6 +507,7 @@ def serve(
     slots: int = USUAL_SLOTS,
     fingerprint: str | None = None,
     connection: Connection | None = None,
+    trust_seeds: bool = False,
 ) -> NoReturn:
     """Serves an environment to a daemon, for what `check` can ask. See `oddsmith.serve`.
 
@@ -451,7 +529,8 @@ def serve(
     trust = {"trust_table": trust_table, "trust_state": trust_state}
     service = _service(make, labels, state, policy, policies, slots=slots, steps=steps, **trust)
     fingerprint = fingerprint or fingerprint_of([*parts, *parts_of(policies)])
-    worker.serve_for_ever(service, name or _name(env), fingerprint, connection)
+    service.findings.needs_seeding = isinstance(make, Copies) and not trust_seeds
+    worker.serve_for_ever(service, name or _name(env), fingerprint, connection, trust_seeds)
 
 
 def serve_policy(
@@ -460,13 +539,17 @@ def serve_policy(
     labels: Labels | None = None,
     *,
     state: Callable[[Any], Any] | None = None,
+    vec_normalize: Any = None,
     name: str | None = None,
     fingerprint: str | None = None,
     connection: Connection | None = None,
+    trust_seeds: bool = False,
 ) -> NoReturn:
     """Serves a policy, or a dict of them, to a daemon, for what `evaluate` can ask."""
-    make, policies, labels = _maker(env, True), _by_name(policy), labels or {}
+    env, policies = _with_own_statistics(env, policy, vec_normalize)
+    make, labels = _maker(env, True), labels or {}
     parts = ["timed", *_identity(env, make), state, *labels.values(), *parts_of(policies)]
     service = _timed_service(make, labels, state, policies)
     fingerprint = fingerprint or fingerprint_of(parts)
-    worker.serve_for_ever(service, name or _name(env), fingerprint, connection)
+    service.findings.needs_seeding = isinstance(make, Copies) and not trust_seeds
+    worker.serve_for_ever(service, name or _name(env), fingerprint, connection, trust_seeds)

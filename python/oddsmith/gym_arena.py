@@ -9,8 +9,12 @@ import numpy
 from gymnasium import wrappers
 from gymnasium.vector.utils import batch_space, concatenate, create_empty_array, iterate
 
-from .episodes import Outcome
-from .generators import Generators
+from .episodes import Outcome, mask_of
+from .generators import Generators, is_space
+from .gym_steps import is_gymnasiums_own, step_of
+from .gym_trust import wrappers_of
+from .normalisation import is_vec_normalize
+from .rewards import as_number
 
 Labels = Mapping[str, Callable[[Any], Any]]
 
@@ -39,11 +43,13 @@ class GymArena:
         self.longest_episode = _time_limit(env) if time_limit else None
         self._env, self._state, self._borrowed = env, state, borrowed
         self._tests = list(labels.values())
-        self._spaces = Generators(env.action_space, env.unwrapped.action_space, with_globals=False)
+        self._layers = [*wrappers_of(env), env.unwrapped]
+        self.seeded_spaces: Sequence[Any] = spaces_to_seed(env)
+        self._spaces = Generators(*self.seeded_spaces, shared=())
         # Counting steps here spares three wrappers' calls, which pays for much of the seeding.
         counts_steps = private and time_limit and type(env) is wrappers.TimeLimit
         self.ends_after = self.longest_episode if counts_steps else None
-        self._step = unchecked(env.env if counts_steps else env).step
+        self._step = step_of(env.env if counts_steps else env)
         self._rows = 0
         self._batch_of_actions: Any = None
         self.step: Callable[[Any], Outcome] = self._step if state is None else self._step_to_state
@@ -62,6 +68,9 @@ class GymArena:
         space = self._env.action_space
         return range(int(space.start), int(space.start + space.n))
 
+    def mask(self) -> Any:
+        return mask_of(self._layers)
+
     def label_set(self, state: Any, labels: Sequence[int]) -> int:
         found = 0
         for bit, label in enumerate(labels):
@@ -69,9 +78,11 @@ class GymArena:
                 found |= 1 << bit
         return found
 
+    def copy_of(self, reward: Any, rewards: Sequence[int]) -> Any:
+        return as_number(reward) if rewards else None
+
     def columns(self, earned: list[Any], rewards: Sequence[int]) -> list[float]:
-        column = list(map(float, earned)) if rewards else []
-        return column if len(rewards) == 1 else [value for value in column for _ in rewards]
+        return earned if len(rewards) == 1 else [value for value in earned for _ in rewards]
 
     def stack(self, states: list[Any], starts: list[bool]) -> tuple[Any, Any]:
         if self._rows != len(states):
@@ -103,11 +114,14 @@ def require_single(env: Any) -> None:
         )
 
 
-def unchecked(env: Any) -> Any:
-    """Without the outer wrappers that only check how it is called, at a price on every step."""
-    while type(env) in (wrappers.OrderEnforcing, wrappers.PassiveEnvChecker):
-        env = env.env
-    return env
+def spaces_to_seed(env: Any) -> list[Any]:
+    """Those that it may draw from. A reset does not seed them, and a copy repeats their draws."""
+    layers = [*wrappers_of(env), env.unwrapped]
+    members = [vars(one) for layer in layers for one in (layer, *type(layer).__mro__)]
+    spaces = {id(one): one for held in members for one in held.values() if is_space(one)}
+    # Seeding takes as long as a step, and Gymnasium's own code samples no space.
+    is_known = all(map(is_gymnasiums_own, layers))
+    return [one for one in spaces.values() if not is_known or one._np_random is not None]
 
 
 def _time_limit(env: Any) -> int | None:
@@ -119,6 +133,18 @@ def _time_limit(env: Any) -> int | None:
             break
         env = env.env
     return None
+
+
+def unvectorised(env: Any) -> tuple[Any, Any]:
+    """The one environment inside Stable-Baselines3's wrappers, and its `VecNormalize` if any."""
+    inner, statistics = env, None
+    while type(inner).__name__ in ("VecNormalize", "VecMonitor", "VecCheckNan"):
+        if is_vec_normalize(inner):
+            statistics = inner
+        inner = inner.venv
+    if type(inner).__name__ == "DummyVecEnv" and len(inner.envs) == 1:
+        return inner.envs[0], statistics
+    return env, None
 
 
 class Copies:

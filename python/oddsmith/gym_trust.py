@@ -106,9 +106,9 @@ def examine(env: Any, vouched: bool) -> Verdict:
         return Verdict(doubt="the environment has none" if vouched else None)
     if _is_fickle(core):
         return Verdict(doubt="the fickle passenger overrides it")
-    changers = _changers(env)
-    if changers and not vouched:
-        return Verdict(doubt=_unless_vouched(f"{type(changers[0]).__name__} may change steps"))
+    unknown = changers(env)
+    if unknown and not vouched:
+        return Verdict(doubt=_unless_vouched(f"{type(unknown[0]).__name__} may change steps"))
     try:
         _try_out(env)
     except _Departure as departure:
@@ -126,10 +126,11 @@ def is_known_to_the_core(env: Any) -> bool:
     """Whether only Gymnasium's own toy-text code, with known options, decides its steps."""
     core = env.unwrapped
     is_known = _unknown_code(core, {**_KNOWN_OPTIONS, **_KNOWN_WITHOUT_TABLE}) is None
-    return is_known and not _is_fickle(core) and not _changers(env)
+    return is_known and not _is_fickle(core) and not changers(env)
 
 
-def _changers(env: Any) -> list[Any]:
+def changers(env: Any) -> list[Any]:
+    """The wrappers that may change steps, from the outside in."""
     return [w for w in wrappers_of(env) if type(w) not in _HARMLESS or _is_patched(w)]
 
 

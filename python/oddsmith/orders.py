@@ -30,7 +30,7 @@ def offers_restore(simulator: Any) -> bool:
 
 def seeds(order: Order) -> Iterator[int]:
     draw = random.Random(order.seed).getrandbits
-    return (draw(64) for _ in range(order.count))
+    return (draw(order.seed_bits or 64) for _ in range(order.count))
 
 
 def rolls(simulator: Any, order: Order, state: Any, action: Any) -> Iterator[Any]:

@@ -1,36 +1,20 @@
 """Plays whole episodes under the worker's own policies, for opaque jobs."""
 
 import contextlib
-import logging
 import threading
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from .episodes import Arena, Run
+from .findings import Findings
 from .generators import Generators
-from .policies import Batched, as_policy
+from .policies import AnyPolicy, Batched, as_policy
 from .strategy import Strategy
+from .turns import Turns, WithOwnStream
 from .v1.worker_pb2 import Episode, Play
 
 # A long episode looks this often whether it is still wanted.
 STEPS_AT_A_TIME = 1024
-# Before a policy's first batch, so many episodes are begun twice, to see that seeds fix them.
-TRIAL_EPISODES = 4
-TRIAL_STEPS = 256
-
-UNSEEDED = (
-    "two episodes with one seed differed, so the simulator or the policy has randomness or memory "
-    "that the seed does not fix. Several workers may then repeat each other's draws, which would "
-    "make the bounds wrong. Draw from `random`, numpy or torch, and clear a policy's memory in its "
-    "method reset(); or use one worker, whose bounds hold if its episodes are independent"
-)
-SHARED_DRAWS = (
-    "episodes that run side by side draw from one generator, as under a stochastic batched policy. "
-    "The bounds hold, but the seed does not fix them, and a comparison takes more episodes. "
-    "Batched(..., size=1) avoids that"
-)
-
-logger = logging.getLogger("oddsmith")
 
 
 class Unwanted(BaseException):
@@ -41,18 +25,25 @@ class Player:
     def __init__(self, make: Callable[[], Arena], policies: Mapping[str, Any]) -> None:
         self._make = make
         self.names = list(policies)
-        self._policies = [as_policy(policy) for policy in policies.values()]
+        self.policies = [as_policy(policy) for policy in policies.values()]
+        self.findings = Findings()
         self._arenas: list[Arena] = []
         self._generators: Generators | None = None
-        self._tried: set[int] = set()
-        self._said: set[str] = set()
+        self._watched: Generators | None = None
         self._cleanup = contextlib.ExitStack()
-        self.size = max((p.size for p in self._policies if isinstance(p, Batched)), default=1)
         self.seed: int | None = None
         """The episode that is being played, unless a batched policy is acting."""
-        self.has_copies = False
-        """Other workers got their policies as copies of these."""
         self.unwanted = threading.Event()
+
+    @property
+    def size(self) -> int:
+        return max(map(self.rows, range(len(self.policies))), default=1)
+
+    def rows(self, index: int) -> int:
+        """How many episodes that policy plays side by side."""
+        policy, findings = self.policies[index], self.findings
+        plays_alone = findings.single or index in findings.unbatched
+        return policy.size if isinstance(policy, Batched) and not plays_alone else 1
 
     def arena(self, lane: int = 0) -> Arena:
         while len(self._arenas) <= lane:
@@ -63,104 +54,91 @@ class Player:
     def close(self) -> None:
         self._cleanup.close()
 
+    def unbatch(self, index: int, reason: str) -> None:
+        name = f'the policy "{self.names[index]}"' if len(self.names) > 1 else "the policy"
+        self.findings.unbatched.add(index)
+        self.findings.note(f"{name} got one observation at a time, since {reason}")
+
     def play(self, play: Play) -> list[Episode]:
         self.seed = None
         if self._generators is None:
-            self._generators = Generators(*self._policies)
+            self._generators = Generators(*self.policies)
             self._cleanup.enter_context(self._generators.preserved())
-        episodes = []
-        for index in play.policies:
-            if index not in self._tried:
-                self._try_seeds(index, play)
-            episodes += self._episodes(index, play, play.seeds)
-        return episodes
+        return [episode for index in play.policies for episode in self._episodes(index, play)]
 
-    def _try_seeds(self, index: int, play: Play) -> None:
-        short = Play()
-        short.CopyFrom(play)
-        short.max_steps = min(play.max_steps, TRIAL_STEPS)
-        seeds = play.seeds[:TRIAL_EPISODES]
+    def _episodes(self, index: int, play: Play) -> list[Episode]:
+        policy = self.policies[index]
+        if isinstance(policy, Batched) and self.rows(index) > 1:
+            if (episodes := self._watched_batch(policy, play)) is not None:
+                return episodes
+            # Episodes in which nothing was drawn come out the same alone, so none is favoured.
+            self.unbatch(index, "episodes that ran side by side drew from one generator")
+        return [self._alone(policy, play, seed) for seed in play.seeds]
 
-        def played() -> list[bytes]:
-            return [episode.SerializeToString() for episode in self._episodes(index, short, seeds)]
-
-        # The very first episode may load a library whose generator was not there to seed.
-        first, second = played(), played()
-        if first != second and second != played():
-            self.seed = None
-            if self.has_copies:
-                raise ValueError(UNSEEDED)
-            self._say(UNSEEDED)
-        self._tried.add(index)
-
-    def _say(self, warning: str) -> None:
-        if warning not in self._said:
-            self._said.add(warning)
-            logger.warning("%s", warning)
-
-    def _episodes(self, index: int, play: Play, seeds: Sequence[int]) -> list[Episode]:
-        policy = self._policies[index]
-        if not isinstance(policy, Batched):
-            return [self._alone(policy, play, seed) for seed in seeds]
-        if policy.size == 1:
-            return [self._side_by_side(policy, play, [seed])[0] for seed in seeds]
-        return self._side_by_side(policy, play, seeds)
-
-    def _alone(self, policy: Callable[[Any], Any], play: Play, seed: int) -> Episode:
+    def _alone(self, policy: AnyPolicy, play: Play, seed: int) -> Episode:
         assert self._generators
-        self.seed = seed
+        self.seed, arena = seed, self.arena()
         self._generators.seed(seed)
-        if hasattr(policy, "reset"):
-            policy.reset()
-        arena = self.arena()
-        if isinstance(policy, Strategy):
-            policy = _choosing(policy, arena)
+        act = for_one_episode(policy, arena)
         run = Run(arena, play, seed)
         while run.goes_on():
             if self.unwanted.is_set():
                 raise Unwanted
-            run.follow(policy, STEPS_AT_A_TIME)
-        return run.episode()
+            run.follow(act, STEPS_AT_A_TIME)
+        # It may have imported a library whose generator was not there to seed.
+        return self._alone(policy, play, seed) if self._generators.find_new() else run.episode()
 
-    def _side_by_side(self, policy: Batched, play: Play, seeds: Sequence[int]) -> list[Episode]:
+    def _watched_batch(self, policy: Batched, play: Play) -> list[Episode] | None:
+        """None if the episodes shared any draws."""
+        arenas: list[Any] = [self.arena(lane) for lane in range(min(policy.size, len(play.seeds)))]
+        if self._watched is None:
+            self._watched = Generators(*self.policies, without=self.arena().seeded_spaces)
+        turns = Turns(self.findings.drawn_from)
+        if self.findings.drawn_from:
+            arenas = [WithOwnStream(arena, turns) for arena in arenas]
+        before = self._watched.positions()
+        try:
+            episodes = self._side_by_side(policy, play, arenas, turns)
+        finally:
+            turns.release()
+        return None if self._watched.moved_since(before) else episodes
+
+    def _side_by_side(
+        self, policy: Batched, play: Play, arenas: Sequence[Arena], turns: Turns
+    ) -> list[Episode]:
         """Every call gets `size` rows, since a network's rounding depends on the batch's shape.
 
         A lane without an episode shows an old state, and its action is dropped.
         """
-        assert self._generators
-        self._generators.seed(*seeds)
-        watching = policy.size > 1 and SHARED_DRAWS not in self._said
-        before = watching and self._generators.fingerprint()
-        waiting = iter(enumerate(seeds))
+        waiting = iter(enumerate(play.seeds))
         finished: dict[int, Episode] = {}
         lanes: dict[int, tuple[int, Run]] = {}
-        starts = [True] * policy.size
+        starts, takes_masks = [True] * policy.size, policy.takes_masks()
 
         def fill(lane: int) -> None:
             for place, self.seed in waiting:  # noqa: B020
-                run = Run(self.arena(lane), play, seeds[place])
+                run = Run(arenas[lane], play, play.seeds[place])
                 if run.goes_on():
                     lanes[lane], starts[lane] = (place, run), True
                     return
                 finished[place] = run.episode()
 
-        for lane in range(policy.size):
+        for lane in range(len(arenas)):
             fill(lane)
-        states = [run.state for _, run in list(lanes.values())[:1]] * policy.size
-        arena, memory = self.arena(), None
+        states, masks, memory = [], [], None
+        for lane, (_, run) in list(lanes.items())[:1]:
+            states = [run.state] * policy.size
+            masks = [arenas[lane].mask()] * policy.size if takes_masks else []
         while lanes:
             if self.unwanted.is_set():
                 raise Unwanted
             for lane, (_, run) in lanes.items():
                 states[lane] = run.state
-            self.seed = seeds[0] if len(seeds) == 1 else None
-            observations, begun = arena.stack(states, starts)
-            chosen, memory = policy.act(observations, memory, begun)
-            actions = arena.unstack(chosen)
-            if len(actions) != policy.size:
-                raise ValueError(
-                    f"the policy gave {len(actions)} actions for {policy.size} observations"
-                )
+                if takes_masks:
+                    masks[lane] = arenas[lane].mask()
+            self.seed = None
+            turns.release()
+            actions, memory = act_on_rows(policy, self.arena(), states, masks, memory, starts)
             starts[:] = [False] * policy.size
             for lane, (place, run) in list(lanes.items()):
                 self.seed = run.seed
@@ -169,10 +147,46 @@ class Player:
                     finished[place] = run.episode()
                     del lanes[lane]
                     fill(lane)
-        if watching and before != self._generators.fingerprint():
-            self._say(SHARED_DRAWS)
-        return [finished[place] for place in range(len(seeds))]
+        return [finished[place] for place in range(len(play.seeds))]
 
 
-def _choosing(strategy: Strategy, arena: Arena) -> Callable[[Any], Any]:
-    return lambda state: strategy(state, arena.choices())
+def act_on_rows(
+    policy: Batched,
+    arena: Arena,
+    states: list[Any],
+    masks: list[Any],
+    memory: Any,
+    starts: list[bool],
+) -> tuple[list[Any], Any]:
+    observations, begun = arena.stack(states, starts)
+    chosen, memory = policy.act(observations, memory, begun, _stacked(masks) if masks else None)
+    actions = arena.unstack(chosen)
+    if len(actions) != len(states):
+        raise ValueError(f"the policy gave {len(actions)} actions for {len(states)} observations")
+    return actions, memory
+
+
+def _stacked(masks: list[Any]) -> Any:
+    import numpy
+
+    return numpy.stack(masks)
+
+
+def for_one_episode(policy: AnyPolicy, arena: Arena, rows: int = 1) -> Callable[[Any], Any]:
+    """Any policy as a function of one state. A batched one sees that state in all its `rows`."""
+    if hasattr(policy, "reset"):
+        policy.reset()
+    if isinstance(policy, Strategy):
+        return lambda state: policy(state, arena.choices())
+    if not isinstance(policy, Batched):
+        return policy
+    memory, is_first, takes_masks = None, True, policy.takes_masks()
+
+    def act(state: Any) -> Any:
+        nonlocal memory, is_first
+        masks = [arena.mask()] * rows if takes_masks else []
+        starts, is_first = [is_first] * rows, False
+        actions, memory = act_on_rows(policy, arena, [state] * rows, masks, memory, starts)
+        return actions[0]
+
+    return act

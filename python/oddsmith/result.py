@@ -16,7 +16,7 @@ from .plot import plot_bounds
 from .states import name_of
 from .strategy import Strategy
 from .update import Update
-from .words import sentence, with_keywords
+from .words import has_threshold, sentence, with_keywords
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -62,6 +62,18 @@ class Result(Update):
     def __repr__(self) -> str:
         note = f"\nnote: {with_keywords(self.message)}" if self.message else ""
         return sentence(self.property, self) + note
+
+    def __bool__(self) -> bool:
+        """With a threshold, whether that is shown to hold. Without one, true."""
+        return self.verdict is True or not has_threshold(self.property)
+
+    def require(self) -> "Result":
+        """Raises `AssertionError` unless the threshold is shown to hold."""
+        if not has_threshold(self.property):
+            raise ValueError(f"{self.property} has no threshold to require; ask one as in P>=0.9")
+        if not self:
+            raise AssertionError(repr(self))
+        return self
 
     def _repr_html_(self) -> str:
         return _paragraphs([self]) + (self._picture() if self.index == 0 else "")
@@ -117,6 +129,18 @@ class Results(tuple[Result, ...]):
 
     def __repr__(self) -> str:
         return "\n".join(map(repr, self))
+
+    def __bool__(self) -> bool:
+        """Whether every threshold is shown to hold."""
+        return all(self)
+
+    def require(self) -> "Results":
+        """Raises `AssertionError` unless every threshold is shown to hold."""
+        if not any(has_threshold(result.property) for result in self):
+            self[0].require()
+        if not self:
+            raise AssertionError("\n".join(repr(result) for result in self if not result))
+        return self
 
     def _repr_html_(self) -> str:
         return _paragraphs(self) + self[0]._picture()

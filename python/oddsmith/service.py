@@ -7,6 +7,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from .episodes import SimulatorArena, without_choices
+from .examination import Examination
+from .findings import Findings
 from .player import Player
 from .policies import is_batched
 from .slots import Policy, Slots
@@ -17,6 +19,7 @@ USUAL_SLOTS = 1024
 LONGEST_TRACEBACK = 15_000
 # The daemon plays a policy of this name only when a job has to be opaque.
 FALLBACK_POLICY = ""
+NARROWER_SEEDS = "For seeds that numpy's RandomState takes, give seed_bits=32, or --seed-bits 32."
 
 
 @dataclass
@@ -28,9 +31,19 @@ class Fault:
 
 
 class Service:
-    def __init__(self, stepper: Slots | None, player: Player, slots: int = USUAL_SLOTS) -> None:
-        self._stepper, self.player, self._slots = stepper, player, slots
+    """`labels` and `state` are the user's functions that an adapter calls."""
+
+    def __init__(
+        self,
+        stepper: Slots | None,
+        player: Player,
+        labels: Mapping[str, Any] | None = None,
+        state: Any = None,
+    ) -> None:
+        self._stepper, self.player = stepper, player
+        self._readers = labels or {}, state
         self._seeds: dict[int, int] = {}
+        self.findings = player.findings
         self.fingerprint: str | None = None
         self.longest_episode = None if stepper else player.arena().longest_episode
         self.unwanted: threading.Event = player.unwanted
@@ -43,8 +56,9 @@ class Service:
         slots: int = USUAL_SLOTS,
         policy: Policy | None = None,
         policies: Mapping[str, Any] | None = None,
+        steps: bool = True,
     ) -> "Service":
-        """For a `Simulator`."""
+        """For a `Simulator`. Without `steps`, it plays whole episodes alone."""
         if not callable(factory):
             raise TypeError(
                 "give the simulator's class, or a function that makes one, and not "
@@ -57,12 +71,37 @@ class Service:
             return spare.pop() if spare else factory()
 
         played = named(policy, policies) or {FALLBACK_POLICY: without_choices}
-        steps = hasattr(first, "actions") and not is_batched(policy)
+        steps = steps and hasattr(first, "actions") and not is_batched(policy)
         player = Player(lambda: SimulatorArena(make()), played)
-        service = cls(Slots(make, policy) if steps else None, player, slots)
+        service = cls(Slots(make, policy, slots) if steps else None, player)
         service.fingerprint = getattr(first, "fingerprint", None)
         service.longest_episode = getattr(first, "longest_episode", None)
         return service
+
+    def examine(
+        self, processes: int | None, seed_bits: int | None = None, trusted: bool = False
+    ) -> Findings:
+        """Runs the trial, and follows what it finds. `processes` is None if nobody knows."""
+        self.findings.trusted = trusted
+        if not trusted:
+            has_named = self.player.names not in ([], [FALLBACK_POLICY])
+            self._examination().run(processes, seed_bits, has_named)
+        self.follow(self.findings)
+        return self.findings
+
+    def follow(self, findings: Findings) -> None:
+        """It may be another process that found them."""
+        if findings is not self.findings:
+            findings.notes += [note for note in self.findings.notes if note not in findings.notes]
+        self.findings = self.player.findings = findings
+        if findings.opaque:
+            self._stepper = None
+        if self._stepper:
+            self._stepper.follow(findings)
+        self._examination().check_readers()
+
+    def _examination(self) -> Examination:
+        return Examination(self._stepper, self.player, *self._readers, self.findings)
 
     def hello(self, name: str, fingerprint: str) -> Hello:
         system = self._stepper or self.player.arena()
@@ -70,7 +109,7 @@ class Service:
             protocol_version=PROTOCOL_VERSION,
             simulator=name,
             fingerprint=fingerprint,
-            slots=self._slots if self._stepper else self.player.size,
+            slots=self._stepper.most_slots if self._stepper else self.player.size,
             labels=system.label_names,
             rewards=system.reward_names,
             can_expand=self._stepper is not None and self._stepper.can_expand,
@@ -80,6 +119,7 @@ class Service:
             policies=self.player.names,
             only_plays=self._stepper is None,
             longest_episode=self.longest_episode,
+            needs_seeding=self.findings.needs_seeding,
         )
 
     def forget(self) -> None:
@@ -93,6 +133,7 @@ class Service:
             self.forget()
         plays, stepper = batch.HasField("play"), self._stepper
         try:
+            self._check_width(batch)
             if plays:
                 results.episodes.extend(self.player.play(batch.play))
             elif stepper:
@@ -100,6 +141,8 @@ class Service:
                 stepper.answer(batch, results)
         except Exception as error:
             seed = self.player.seed if plays else None
+            if "2**32" in str(error):
+                vars(error).setdefault("__notes__", []).append(NARROWER_SEEDS)
             results.failure.message = "\n" + traceback.format_exc()[-LONGEST_TRACEBACK:].rstrip()
             if seed is not None:
                 results.failure.seed = seed
@@ -108,6 +151,17 @@ class Service:
             if not plays and stepper and stepper.order_seed is not None:
                 results.failure.seed = stepper.order_seed
             self.on_fault(Fault(error, seed))
+        results.notes.extend(self.findings.notes)
+        results.ignores_seeds = self.findings.ignores_seeds
+
+    def _check_width(self, batch: Batch) -> None:
+        if (bits := self.findings.seed_bits) is None:
+            return
+        widths = [seed.bit_length() for seed in (*batch.seeds, *batch.play.seeds)]
+        if max([*widths, *(order.seed_bits or 64 for order in batch.orders), 0]) > bits:
+            raise ValueError(
+                f"the simulator takes only seeds below 2^{bits}; submit with --seed-bits {bits}"
+            )
 
 
 def named(policy: Any, policies: Mapping[str, Any] | None) -> Mapping[str, Any]:

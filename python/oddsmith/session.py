@@ -6,21 +6,26 @@ import logging
 import secrets
 import sys
 import threading
+import time
 from collections.abc import Callable, Sequence
 from typing import Any, NoReturn
 
 from .client import Client, Job
 from .connection import Connection, OddsmithError
-from .crew import Assignment, crew
+from .crew import Assignment, crew, forbid_nested_jobs
+from .findings import Findings, LateFinding
 from .private_daemon import private_daemon
 from .progress import Progress
 from .result import Result, Results, results
 from .service import Fault, Service
 from .settings import job_spec, listed
+from .trial import NARROWER_WIDTHS
 from .update import Update
-from .words import with_keywords
+from .words import has_threshold, with_keywords
 
 MOST_WORKERS = 1024
+SHORTEST_TIMEOUT = 0.1
+_FOR_STEPS = ("knowledge", "p_min", "access", "fixed_rewards", "sampling", "without", "max_states")
 
 logger = logging.getLogger("oddsmith")
 
@@ -35,10 +40,13 @@ def run_job(
     worker_token: str | None = None,
     progress: bool | None = None,
     timeout: float | None = None,
+    require: bool = False,
+    trust_seeds: bool = False,
     **settings: Any,
 ) -> Result | Results:
     """The calling thread is the first worker, so a job starts at once, and a debugger sees it."""
-    job_spec(property, settings)
+    spec = job_spec(property, settings)
+    forbid_nested_jobs()
     if not isinstance(workers, int) or not 1 <= workers <= MOST_WORKERS:
         raise ValueError(
             f"workers must be a whole number from 1 to {MOST_WORKERS}, not {workers!r}"
@@ -47,37 +55,127 @@ def run_job(
         raise TypeError("worker_token is for the daemon at connect=")
     if isinstance(timeout, str):
         raise TypeError(f"timeout is a number of seconds, not {timeout!r}")
-    follower = _Follower(Progress(progress))
-    faults: list[Fault] = []
+    if require and not any(map(has_threshold, listed(property))):
+        raise ValueError("require needs a threshold; ask one as in P>=0.9")
+    call = _Call(build, name, property, workers, worker_token, progress, timeout, settings)
     with contextlib.ExitStack() as started:
         if connect is None:
-            connect = started.enter_context(private_daemon(follower.abort))
+            connect = started.enter_context(private_daemon(call.abort))
         connection = connect if isinstance(connect, Connection) else Connection(connect)
-        # Other calls may serve other simulators of this name to the same daemon.
-        assignment = Assignment(
-            build,
-            f"{name[:100]}-{secrets.token_hex(4)}",
-            dataclasses.replace(connection, token=worker_token or connection.token),
-        )
-        dismiss = started.enter_context(
-            crew(assignment, workers - 1, faults.append, follower.abort)
-        )
         service = build()
         started.callback(service.player.close)
-        service.on_fault, service.player.has_copies = faults.append, workers > 1
-        worker = assignment.worker(service)
-        client = started.enter_context(Client(connection))
+        asked_bits = spec.seed_bits if 1 <= spec.seed_bits <= 64 else None
+        findings = service.examine(workers, asked_bits, trust_seeds)
+        while (found := call.attempt(service, findings, connection)) is None:
+            service.player.close()
+            service = build()
+            started.callback(service.player.close)
+            service.follow(findings)
+    answer = found[0] if isinstance(property, str) else found
+    return answer.require() if require else answer
+
+
+@dataclasses.dataclass
+class _Call:
+    """A call's job, which starts again if it finds that it must be played in another way."""
+
+    build: Callable[[], Service]
+    name: str
+    property: str | Sequence[str]
+    workers: int
+    worker_token: str | None
+    progress: bool | None
+    timeout: float | None
+    settings: dict[str, Any]
+
+    def __post_init__(self) -> None:
+        self._follower = _Follower(Progress(self.progress))
+
+    def abort(self, error: BaseException) -> None:
+        self._follower.abort(error)
+
+    def attempt(
+        self, service: Service, findings: Findings, connection: Connection
+    ) -> Results | None:
+        """None if `findings` have changed, and the job must start again."""
+        faults: list[Fault] = []
+        findings.needs_seeding = not findings.trusted and not findings.single
+        # Other calls may serve other simulators of this name to the same daemon.
+        assignment = Assignment(
+            self.build,
+            f"{self.name[:100]}-{secrets.token_hex(4)}",
+            dataclasses.replace(connection, token=self.worker_token or connection.token),
+            findings,
+        )
+        settings, helpers = self._settings(findings), 0 if findings.single else self.workers - 1
+
+        with (
+            crew(assignment, helpers, faults.append, self.abort) as dismiss,
+            Client(connection) as client,
+        ):
+            service.on_fault, began = faults.append, time.monotonic()
+            worker = assignment.worker(service)
+            job = self._submit(client, assignment.name, settings, findings)
+            try:
+                updates = self._follower.follow(job, worker.run, worker.stop)
+            except LateFinding as finding:
+                if not finding.remedy(findings):
+                    raise
+            else:
+                dismiss()
+                if updates[-1].status != "failed":
+                    return results(job, listed(self.property), updates)
+                if not self._remedy(updates[-1], faults, findings):
+                    _raise(updates[-1].message, faults, job.seed, findings.notes)
+        self._follower, self.settings["seed"] = _Follower(Progress(self.progress)), job.seed
+        if self.timeout is not None:
+            self.timeout = max(self.timeout - (time.monotonic() - began), SHORTEST_TIMEOUT)
+        return None
+
+    def _submit(
+        self, client: Client, name: str, settings: dict[str, Any], findings: Findings
+    ) -> Job:
         try:
-            job = client.submit(assignment.name, property, timeout=timeout, **settings)
+            return client.submit(name, self.property, timeout=self.timeout, **settings)
         except OddsmithError as refusal:
-            refusal.args = (with_keywords(str(refusal)),)
+            refusal.args = (with_keywords("; ".join([str(refusal), *findings.notes])),)
             raise
-        updates = follower.follow(job, worker.run, worker.stop)
-        dismiss()
-        if updates[-1].status == "failed":
-            _raise(updates[-1].message, faults, job.seed)
-        found = results(job, listed(property), updates)
-    return found[0] if isinstance(property, str) else found
+
+    def _settings(self, findings: Findings) -> dict[str, Any]:
+        settings = dict(self.settings)
+        if findings.seed_bits is not None:
+            if settings.get("seed_bits") is not None:
+                raise ValueError(
+                    f"the simulator cannot take seeds of {settings['seed_bits']} bits; give "
+                    f"seed_bits={findings.seed_bits}, or leave it out"
+                )
+            settings["seed_bits"] = findings.seed_bits
+        if findings.opaque:
+            settings = {name: one for name, one in settings.items() if name not in _FOR_STEPS}
+            settings["knowledge"] = "opaque"
+        elif findings.rewinds and str(settings.get("access")).lower() == "restore":
+            raise ValueError(
+                f"every restore puts {findings.rewinds} into the same state, so a step would "
+                "always come out the same; seed it from the seed that restore is given"
+            )
+        return settings
+
+    def _remedy(self, last: Update, faults: Sequence[Fault], findings: Findings) -> bool:
+        if faults:
+            return any(
+                isinstance(fault.error, LateFinding) and fault.error.remedy(findings)
+                for fault in faults
+            )
+        if last.seeding == "ignored" and findings.needs_seeding:
+            findings.ignores_seeds = True
+            findings.play_singly("two episodes with one seed differed")
+            return True
+        narrowest = min(NARROWER_WIDTHS)
+        is_free = self.settings.get("seed_bits") is None and findings.seed_bits != narrowest
+        if last.seeding == "clipped" and is_free:
+            findings.narrow_seeds(narrowest, "wider ones all gave the same episode")
+            return True
+        return False
 
 
 class _Follower:
@@ -139,10 +237,11 @@ class _Follower:
         return [*seen, last]
 
 
-def _raise(message: str, faults: Sequence[Fault], job_seed: int) -> NoReturn:
+def _raise(message: str, faults: Sequence[Fault], job_seed: int, notes: list[str]) -> NoReturn:
     """The simulator's own exception, if one ended the job."""
     if not faults:
-        raise OddsmithError(with_keywords(message))
+        notes = [note for note in notes if note not in message]
+        raise OddsmithError(with_keywords("; ".join([message, *notes])))
     fault = next((one for one in faults if f"seed {one.seed}:" in message), faults[0])
     note = f"The call with seed={job_seed} repeats this."
     if fault.seed is not None:

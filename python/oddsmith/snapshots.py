@@ -1,10 +1,10 @@
 """Records what an object holds, to tell later what has changed."""
 
 import dataclasses
+import hashlib
 import io
 import time
 import types
-import zlib
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from typing import Any
 
@@ -100,13 +100,19 @@ def never_read(root: Any, layers: Iterable[Any] = ()) -> set[str]:
     return uses.recorded - uses.read
 
 
+def _of_bytes(data: bytes) -> int:
+    return int.from_bytes(hashlib.sha1(data, usedforsecurity=False).digest()[:8], "little")
+
+
 def digest(value: Any, depth: int = 0) -> int:
     """A hash of a state, an action or a reward of any kind, which is the same in every process."""
     if type(value) in (int, float, bool, str, bytes, type(None)):
-        return zlib.crc32(repr(value).encode(errors="replace"))
+        return _of_bytes(repr(value).encode(errors="replace"))
     if hasattr(type(value), "tolist"):
-        is_flat = hasattr(value, "tobytes") and str(getattr(value, "dtype", "")) != "object"
-        return zlib.crc32(value.tobytes()) if is_flat else digest(value.tolist(), depth + 1)
+        has_objects = getattr(getattr(value, "dtype", None), "hasobject", False)
+        # An environment may show one number now as Python's and now as numpy's.
+        is_flat = hasattr(value, "tobytes") and getattr(value, "ndim", 1) and not has_objects
+        return _of_bytes(value.tobytes()) if is_flat else digest(value.tolist(), depth + 1)
     if depth > DEEPEST:
         return 0
     if isinstance(value, (set, frozenset, Mapping)):

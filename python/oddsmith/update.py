@@ -51,6 +51,8 @@ class Update:
     """One for each of several properties. The bounds above are then the first one's."""
     access: Literal["reset", "restore"] | None = None
     """With `restore`, each step is an episode of its own."""
+    seeding: Literal["ignored", "clipped"] | None = None
+    """What the simulator was found to do wrong with its seeds."""
 
     def about(self, index: int) -> "Update":
         """The same update with the bounds, status and message of one property."""

@@ -13,7 +13,9 @@ if TYPE_CHECKING:
 LONGEST_PROPERTY = 200
 # Enough digits for any double.
 _EXACT = Context(prec=800)
-_FLAG = re.compile(r"(?<!\S)--([a-z-]+)(?: (resets?|restore|grey|black|opaque|LEAST,MOST)\b)?")
+_FLAG = re.compile(
+    r"(?<!\S)--([a-z-]+)(?: (resets?|restore|grey|black|opaque|LEAST,MOST|(?<=bits )\d+)\b)?"
+)
 
 
 def with_keywords(message: str) -> str:
@@ -25,6 +27,8 @@ def with_keywords(message: str) -> str:
             return flag[0]
         if value is None:
             return name
+        if value.isdigit():
+            return f"{name}={value}"
         return f"{name}=(least, most)" if "," in value else f'{name}="{value}"'
 
     return _FLAG.sub(keyword, message)
@@ -53,6 +57,11 @@ def _number(value: Decimal) -> str:
     return format(_EXACT.normalize(_EXACT.plus(value)), "e" if is_tiny else "f")
 
 
+def has_threshold(property: str) -> bool:
+    """Whether it asks for a verdict, and not for a value."""
+    return "?" not in re.sub(r'"(\\.|[^"\\])*"|//.*', "", property)
+
+
 def sentence(property: str, update: "Update") -> str:
     lower, upper = bounds(update.lower, update.upper)
     span = f"between {lower} and {upper}"
@@ -61,7 +70,9 @@ def sentence(property: str, update: "Update") -> str:
     if update.verdict is not None:
         claim = f"{'holds' if update.verdict else 'does not hold'}: the value is {span}"
     else:
-        claim = f"is {span}" if "?" in property else f"is undecided: the value is {span}"
+        claim = (
+            f"is {span}" if not has_threshold(property) else f"is undecided: the value is {span}"
+        )
     shown = " ".join(property.strip()[:LONGEST_PROPERTY].splitlines())
     return f"{shown} {claim}, with {_confidence(update)} ({_cost(update)})."
 

@@ -14,6 +14,7 @@ import grpc
 from .connection import Connection, is_transient
 from .fingerprints import fingerprint_of as fingerprint_of
 from .fingerprints import parts_of
+from .generators import seed_from_entropy
 from .player import Unwanted
 from .service import USUAL_SLOTS, Service
 from .slots import Policy
@@ -34,6 +35,7 @@ def serve(
     policies: Mapping[str, Any] | None = None,
     fingerprint: str | None = None,
     connection: Connection | None = None,
+    trust_seeds: bool = False,
 ) -> NoReturn:
     """Serves instances of `factory()` for ever, and dials again whenever the daemon is away.
 
@@ -41,16 +43,20 @@ def serve(
     instances are made, as they are needed. A deterministic `policy` from state to action leaves
     only that action, so that `P=?` checks it. `policies` are for opaque jobs, by name, and may be
     stochastic or `Batched`. Workers serve the same job only if their `fingerprint`s agree; see
-    `default_fingerprint`. Raises `OddsmithError` if the daemon refuses.
+    `default_fingerprint`. `trust_seeds` skips the trial of whether seeds fix episodes. Raises
+    `OddsmithError` if the daemon refuses.
     """
     service = Service.of(factory, slots, policy, policies)
     fingerprint = fingerprint or default_fingerprint(factory, policy, service.fingerprint, policies)
-    serve_for_ever(service, name or default_name(factory), fingerprint, connection)
+    serve_for_ever(service, name or default_name(factory), fingerprint, connection, trust_seeds)
 
 
 def serve_for_ever(
-    service: Service, name: str, fingerprint: str, connection: Connection | None
+    service: Service, name: str, fingerprint: str, connection: Connection | None, trust_seeds: bool
 ) -> NoReturn:
+    for note in service.examine(None, trusted=trust_seeds).notes:
+        logger.warning("results will say: %s", note)
+    seed_from_entropy()
     Worker(service, name, fingerprint, connection or Connection()).run()
     raise AssertionError("nobody stops this worker")
 

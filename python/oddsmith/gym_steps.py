@@ -1,0 +1,107 @@
+"""Finds what wrappers take away from an environment's steps, and gives it back or refuses."""
+
+from collections.abc import Callable
+from typing import Any
+
+import gymnasium
+from gymnasium import wrappers
+
+from .episodes import Outcome
+from .gym_trust import changers, wrappers_of
+from .snapshots import digest
+
+# As Gymnasium 0.29 and 1.0 name it. Stable-Baselines3 has the third.
+_LAST_OBSERVATION = ("final_observation", "final_obs", "terminal_observation")
+
+Stepping = Callable[[Any], Outcome]
+
+
+def unchecked(env: Any) -> Any:
+    """Without the outer wrappers that only check how it is called, at a price on every step."""
+    while type(env) in (wrappers.OrderEnforcing, wrappers.PassiveEnvChecker):
+        env = env.env
+    return env
+
+
+def is_gymnasiums_own(layer: Any) -> bool:
+    return type(layer).__module__.startswith("gymnasium.")
+
+
+def _may_change_observations(env: Any) -> list[Any]:
+    keeping = (gymnasium.ActionWrapper.step, gymnasium.RewardWrapper.step)
+    return [layer for layer in changers(env) if type(layer).step not in keeping]
+
+
+def step_of(env: Any) -> Stepping:
+    """Its `step`, which ends an episode with its last observation even if a layer has reset it."""
+    step: Stepping = unchecked(env).step
+    layers = _may_change_observations(env)
+    if not layers and is_gymnasiums_own(env.unwrapped):
+        return step
+    named = [at for at, one in enumerate(layers) if "autoreset" in type(one).__name__.lower()]
+    # Without a name to go by, it is the innermost that could.
+    could = [
+        at for at, one in enumerate(layers) if not isinstance(one, gymnasium.ObservationWrapper)
+    ]
+    outside = layers[: (named or could[-1:] or [len(layers)])[0]]
+
+    def step_to_the_end(action: Any) -> Outcome:
+        outcome = step(action)
+        if not (outcome[2] or outcome[3]):
+            return outcome
+        for key in _LAST_OBSERVATION:
+            if key in outcome[4] and outside:
+                raise ValueError(
+                    f"the environment resets itself beneath {type(outside[0]).__name__}, which so "
+                    "never sees an episode's last observation; leave out the automatic reset"
+                )
+            if key in outcome[4]:
+                return outcome[4][key], *outcome[1:4], outcome[4].get("final_info", {})
+        return outcome
+
+    return step_to_the_end
+
+
+class Witness(gymnasium.Wrapper):  # type: ignore[type-arg]
+    """Sits beneath all other wrappers, and keeps what the environment itself last showed."""
+
+    shown = 0
+    """A digest."""
+
+    def reset(self, **options: Any) -> Any:
+        outcome = self.env.reset(**options)
+        self.shown = digest(outcome[0])
+        return outcome
+
+    def step(self, action: Any) -> Any:
+        outcome = self.env.step(action)
+        self.shown = digest(outcome[0])
+        return outcome
+
+
+class Merges:
+    """Proves, as far as a job's own samples go, that wrappers keep different observations apart."""
+
+    def __init__(self) -> None:
+        self._beneath: dict[int, int] = {}
+
+    def watch(self, env: Any) -> Callable[[Any], None] | None:
+        """A check for each observation from which an episode goes on, if one is needed."""
+        layers = [one for one in _may_change_observations(env) if type(one) is not Witness]
+        if not layers:
+            return None
+        innermost = list(wrappers_of(env))[-1]
+        if type(innermost) is not Witness:
+            innermost.env = Witness(innermost.env)
+            innermost = innermost.env
+        names = " or ".join(dict.fromkeys(type(layer).__name__ for layer in layers))
+
+        def check(observation: Any) -> None:
+            if self._beneath.setdefault(digest(observation), innermost.shown) != innermost.shown:
+                raise ValueError(
+                    f"the environment hides state, so bounds could be wrong: {names} shows "
+                    f"different observations as {observation!r:.80}. Leave it out, or give a "
+                    "policy. If the future does not depend on the difference, pass trust_state=True"
+                )
+
+        return check

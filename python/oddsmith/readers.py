@@ -1,0 +1,127 @@
+"""Finds the labels and policies that look into an instance, and not only at its states.
+
+Such code is right only while that very instance is being played.
+"""
+
+import types
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from .bytecode import Uses, methods, uses_of
+from .findings import IdleInstance
+from .generators import handle, is_space
+from .reachable import CONTAINERS, SCALARS, Held, attributes, is_users, walk
+from .snapshots import digest
+
+# A wrapper's way to what it wraps, and what describes an environment.
+_UNCHANGING = {"env", "unwrapped", "spec", "_cached_spec", "np_random", "_np_random"}
+
+
+def is_system(thing: Any) -> bool:
+    """A simulator, an environment or a wrapper."""
+    kind = type(thing)
+    is_adapter = str(kind.__module__).partition(".")[0] == __package__
+    return not is_adapter and all(callable(getattr(kind, one, None)) for one in ("reset", "step"))
+
+
+def layers_of(instance: Any, readers: Iterable[Any]) -> list[Any]:
+    """The objects that play an instance's episodes."""
+    reached = walk(instance, "", readers, lambda held: not isinstance(held.value, type))
+    return [instance, *(held.value for held in reached if is_system(held.value))]
+
+
+class Reader:
+    """A label, a `state` function or a policy."""
+
+    def __init__(self, title: str, code: Any) -> None:
+        self.title, self.code = title, code
+        reached = (held.value for held in walk(code, enters=lambda one: not is_system(one.value)))
+        self._uses: Uses = uses_of(
+            one for one in reached if isinstance(one, types.FunctionType) and is_users(one)
+        )
+        self._systems = [held.value for held in walk(code, enters=self._enters)]
+        self._systems = [one for one in self._systems if is_system(one) and one is not code]
+
+    def _enters(self, held: Held) -> bool:
+        """A model holds the environment that it was trained in, but does not look at it."""
+        if held.name in self._uses.read or held.name in ("env", "model") and held.by_user:
+            return True
+        is_ours = str(type(held.value).__module__).partition(".")[0] == __package__
+        return held.by_user or is_ours or held.name == "model" or self._is_wrapped(held)
+
+    @staticmethod
+    def _is_wrapped(held: Held) -> bool:
+        return held.name == "env" and hasattr(type(held.value), "np_random")
+
+    def reaches(self, layers: Iterable[Any]) -> bool:
+        return any(layer is one for layer in layers for one in self._systems)
+
+    def may_see_change(self, layers: list[Any]) -> bool:
+        """False if all that it reads of them is text, numbers and tables that no episode sets."""
+        names = self.names_read(layers, None)
+        known = {name for layer in layers for name in dir(layer)}
+        # It may hand the instance to code that cannot be read.
+        return not names & known - _UNCHANGING or may_change(layers, names)
+
+    def idle(self, layers: list[Any]) -> list[Any]:
+        """The instances of the same classes as `layers` that it holds, and that nobody plays."""
+        kinds, played = {type(layer) for layer in layers}, set(map(id, layers))
+        return [one for one in self._systems if type(one) in kinds and id(one) not in played]
+
+    def names_read(self, layers: list[Any], state: Any) -> set[str]:
+        """What it may read of an instance, by itself or through the instance's methods."""
+        # A planner steps a model of its own.
+        if self._uses.read & {"step", "reset"}:
+            return set()
+        names = {
+            name
+            for owner, name in self._uses.read_from
+            if owner != "self" and not (owner and hasattr(state, name))
+        }
+        called = (one for layer in layers for one in methods(layer, names))
+        return names | {name for _, name in uses_of(called).read_from}
+
+
+def changing(layers: list[Any], names: set[str], earlier: Mapping[str, int]) -> str | None:
+    """One of these attributes that an episode may change."""
+    uses = uses_of(one for layer in layers for one in methods(layer, ["reset", "step"]))
+    now = digests(layers, names)
+    for name in sorted(names - _UNCHANGING):
+        values = [attributes(layer)[name] for layer in layers if name in attributes(layer)]
+        if name in uses.assigned and not any(map(is_space, values)):
+            return name
+        if earlier.get(name, now.get(name)) != now.get(name) or any(map(_is_unreadable, values)):
+            return name
+    return None
+
+
+def may_change(layers: list[Any], names: set[str]) -> bool:
+    """Without an episode to go by. Only Gymnasium's own code is known to write to no table."""
+    is_known = all(type(layer).__module__.startswith("gymnasium.") for layer in layers)
+    values = [one for layer in layers for name, one in attributes(layer).items() if name in names]
+    is_fixed = is_known or all(isinstance(one, SCALARS) or is_space(one) for one in values)
+    return not is_fixed or changing(layers, names, {}) is not None
+
+
+def digests(layers: list[Any], names: set[str]) -> dict[str, int]:
+    return {
+        name: digest(value)
+        for layer in layers
+        for name, value in attributes(layer).items()
+        if name in names and not is_space(value)
+    }
+
+
+def _is_unreadable(value: Any) -> bool:
+    """Compiled code may change it unseen, as a physics engine does its data."""
+    is_plain = isinstance(value, (*SCALARS, *CONTAINERS, set, frozenset, range))
+    is_known = is_plain or hasattr(value, "tolist") or callable(value) or handle(value)
+    return not is_known and not attributes(value)
+
+
+def refuse_idle(reader: Reader, name: str) -> IdleInstance:
+    return IdleInstance(
+        f"{reader.title} reads `{name}` of an instance that is not the one being played, so it "
+        "would never see it change. Give that very environment to oddsmith.gym.evaluate, or put "
+        "what it needs into the observation"
+    )
