@@ -43,7 +43,8 @@ def check(
     Ctrl-C returns the bounds so far. The simulator's exceptions are raised here, with a `seed`.
     """
     policy, policies = sort_policies(policy, policies, settings)
-    build = functools.partial(Service.of, simulator, slots, policy, policies, policies is None)
+    steps = str(settings.get("knowledge")).lower() != "opaque"
+    build = functools.partial(Service.of, simulator, slots, policy, policies, steps)
     return run_job(build, default_name(simulator), property, **settings)
 
 

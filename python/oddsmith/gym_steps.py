@@ -62,7 +62,7 @@ def step_of(env: Any) -> Stepping:
     return step_to_the_end
 
 
-class Witness(gymnasium.Wrapper):  # type: ignore[type-arg]
+class Witness(gymnasium.Wrapper[Any, Any, Any, Any]):
     """Sits beneath all other wrappers, and keeps what the environment itself last showed."""
 
     shown = 0

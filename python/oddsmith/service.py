@@ -41,6 +41,7 @@ class Service:
         state: Any = None,
     ) -> None:
         self._stepper, self.player = stepper, player
+        self._steps = True
         self._readers = labels or {}, state
         self._seeds: dict[int, int] = {}
         self.findings = player.findings
@@ -58,7 +59,7 @@ class Service:
         policies: Mapping[str, Any] | None = None,
         steps: bool = True,
     ) -> "Service":
-        """For a `Simulator`. Without `steps`, it plays whole episodes alone."""
+        """For a `Simulator`. Without `steps`, no job will ask for single ones."""
         if not callable(factory):
             raise TypeError(
                 "give the simulator's class, or a function that makes one, and not "
@@ -71,9 +72,10 @@ class Service:
             return spare.pop() if spare else factory()
 
         played = named(policy, policies) or {FALLBACK_POLICY: without_choices}
-        steps = steps and hasattr(first, "actions") and not is_batched(policy)
+        can_step = hasattr(first, "actions") and not is_batched(policy)
         player = Player(lambda: SimulatorArena(make()), played)
-        service = cls(Slots(make, policy, slots) if steps else None, player)
+        service = cls(Slots(make, policy, slots) if can_step else None, player)
+        service._steps = steps
         service.fingerprint = getattr(first, "fingerprint", None)
         service.longest_episode = getattr(first, "longest_episode", None)
         return service
@@ -101,7 +103,13 @@ class Service:
         self._examination().check_readers()
 
     def _examination(self) -> Examination:
-        return Examination(self._stepper, self.player, *self._readers, self.findings)
+        stepper = self._stepper if self._steps else None
+        return Examination(stepper, self.player, *self._readers, self.findings)
+
+    def is_parallel(self) -> bool:
+        """Whether it has several instances play at once."""
+        is_stepped = self._steps and self._stepper is not None and self._stepper.most_slots > 1
+        return is_stepped or self.player.size > 1
 
     def hello(self, name: str, fingerprint: str) -> Hello:
         system = self._stepper or self.player.arena()

@@ -99,7 +99,8 @@ class _Call:
     ) -> Results | None:
         """None if `findings` have changed, and the job must start again."""
         faults: list[Fault] = []
-        findings.needs_seeding = not findings.trusted and not findings.single
+        is_parallel = service.is_parallel() or (self.workers > 1 and not findings.single)
+        findings.needs_seeding = is_parallel and not findings.trusted
         # Other calls may serve other simulators of this name to the same daemon.
         assignment = Assignment(
             self.build,

@@ -111,7 +111,7 @@ def digest(value: Any, depth: int = 0) -> int:
     if hasattr(type(value), "tolist"):
         has_objects = getattr(getattr(value, "dtype", None), "hasobject", False)
         # An environment may show one number now as Python's and now as numpy's.
-        is_flat = hasattr(value, "tobytes") and getattr(value, "ndim", 1) and not has_objects
+        is_flat = hasattr(value, "tobytes") and getattr(value, "ndim", 1) > 0 and not has_objects
         return _of_bytes(value.tobytes()) if is_flat else digest(value.tolist(), depth + 1)
     if depth > DEEPEST:
         return 0

@@ -210,7 +210,8 @@ class Loud(Walk):
         return super().reset(seed)
 
 top = 'Pmax=? [F "top"]'
-result = oddsmith.check(Loud, top, epsilon=1e-9, delta=1e-4, workers=2, progress=True)
+settings = dict(epsilon=1e-9, delta=1e-4, workers=2, progress=True, trust_seeds=True)
+result = oddsmith.check(Loud, top, **settings)
 print(result.status, result.lower, result.upper)
 """
 
@@ -272,7 +273,7 @@ def test_the_end_of_the_private_daemon_ends_the_call(tmp_path, monkeypatch):
             return super().reset(seed)
 
     with pytest.raises(oddsmith.OddsmithError, match="the daemon ended"):
-        oddsmith.check(Killer, TOP)
+        oddsmith.check(Killer, TOP, trust_seeds=True)
 
 
 @pytest.mark.parametrize(
@@ -313,7 +314,7 @@ def test_help_starts_with_a_few_flags_and_has_the_rest_under_headings(command):
 def test_every_job_flag_is_a_keyword():
     page = run("submit", "--help").stdout
     flags = re.findall(r"^ +(?:-\w, )?--([\w-]+)", page, re.M)
-    elsewhere = {"simulator", "property", "timeout", "idempotency-key", "help"}
+    elsewhere = {"simulator", "property", "timeout", "idempotency-key", "require", "help"}
     elsewhere |= {"connect", "token-file", "ca-file"}
     assert len(flags) > 15
     job_spec(TOP, {flag.replace("-", "_"): None for flag in set(flags) - elsewhere})

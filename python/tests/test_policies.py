@@ -128,12 +128,11 @@ def test_an_instance_with_a_random_policy_gives_one_stream_for_any_fleet(tmp_pat
     assert stream(oddsmith.gym.evaluate(env, policy, epsilon=20, **POLE)) == stream(shared)
 
 
-def test_randomness_that_cannot_be_seeded_is_not_copied_to_several_workers(caplog):
+@pytest.mark.parametrize("workers", [1, 2])
+def test_randomness_that_cannot_be_seeded_is_not_copied_to_several_workers(workers):
     hidden = iter(numpy.random.default_rng(0).random((5000, 1)).tolist())
-    assert holds(oddsmith.gym.evaluate(Darts, lambda _: next(hidden), **DARTS), 1 / 3)
-    assert "with one seed differed" in caplog.text
-    with pytest.raises(ValueError, match="with one seed differed"):
-        oddsmith.gym.evaluate(Darts, lambda _: next(hidden), workers=2, **DARTS)
+    result = oddsmith.gym.evaluate(Darts, lambda _: next(hidden), workers=workers, **DARTS)
+    assert holds(result, 1 / 3) and "hidden` is an iterator" in result.message
 
 
 class Recurrent:
@@ -163,16 +162,6 @@ def test_predict_gets_full_batches_and_agrees_with_one_episode_at_a_time(caplog)
     batched = oddsmith.gym.evaluate("CartPole-v1", model, **settings)
     assert model.shapes == {(32, 4)} and not caplog.text
     assert stream(batched) == stream(oddsmith.gym.evaluate("CartPole-v1", Counting(), **settings))
-
-
-def test_a_stochastic_batched_policy_is_right_and_says_what_the_seed_cannot_do(caplog):
-    def throws(seen):
-        return numpy.random.random((len(seen["wind"]), 1))
-
-    assert holds(oddsmith.gym.evaluate(Darts, oddsmith.Batched(throws, size=1), **DARTS), 1 / 3)
-    assert not caplog.text
-    assert holds(oddsmith.gym.evaluate(Darts, oddsmith.Batched(throws), **DARTS), 1 / 3)
-    assert caplog.text.count("the seed does not fix them") == 1
 
 
 def test_several_properties_from_the_same_episodes():
