@@ -3,6 +3,7 @@
 import collections
 import contextlib
 import functools
+import marshal
 import numbers
 import sys
 import types
@@ -14,6 +15,7 @@ from .sources import is_library, names_in
 # The walk goes breadth first, and does not read a large table to its end.
 MOST_OBJECTS = 20_000
 LARGEST_CONTAINER = 1_000
+SMALLEST_TABLE_BYTES = 512
 
 SCALARS = (type(None), bool, int, float, str, bytes, numbers.Number)
 CONTAINERS = (list, tuple, dict, collections.deque)
@@ -72,6 +74,16 @@ def attributes(thing: Any) -> dict[str, Any]:
     return found
 
 
+def as_table(container: Any) -> bytes | None:
+    """A sizeable one that holds only numbers, text and arrays, which is quick to read as bytes."""
+    try:
+        # Later versions mark the objects that have several references.
+        data = marshal.dumps(container, 2)
+    except ValueError:
+        return None
+    return data if len(data) >= SMALLEST_TABLE_BYTES else None
+
+
 def _parts(held: Held) -> list[Held]:
     thing, numpy = held.value, sys.modules.get("numpy")
 
@@ -109,7 +121,7 @@ def _parts(held: Held) -> list[Held]:
 
 
 def _items(held: Held) -> list[Held]:
-    if len(held.value) > LARGEST_CONTAINER:
+    if len(held.value) > LARGEST_CONTAINER or as_table(held.value):
         return []
     items = held.value.items() if isinstance(held.value, dict) else enumerate(held.value)
     return [

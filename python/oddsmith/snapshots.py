@@ -10,7 +10,7 @@ from typing import Any
 
 from .bytecode import methods, uses_of
 from .generators import global_generators, handle
-from .reachable import CONTAINERS, SCALARS, Held, attributes, is_users, walk
+from .reachable import CONTAINERS, SCALARS, Held, as_table, attributes, is_users, walk
 
 # Larger arrays are data sets and replay buffers, which would take seconds to read.
 LARGEST_ARRAY = 1 << 22
@@ -49,6 +49,8 @@ def snapshot(
             taken.generators[held.path] = generator.position()
         elif held.by_user and _is_supply(value):
             taken.iterators[held.path] = value
+        elif isinstance(value, CONTAINERS) and (table := as_table(value)):
+            taken.values.setdefault(held.path, hash(table))
         elif isinstance(value, (*CONTAINERS, set)):
             items = value.values() if isinstance(value, dict) else value
             scalars = [item for item in items if isinstance(item, SCALARS)]
@@ -104,15 +106,28 @@ def _of_bytes(data: bytes) -> int:
     return int.from_bytes(hashlib.sha1(data, usedforsecurity=False).digest()[:8], "little")
 
 
+def _of_array(array: Any, depth: int) -> int:
+    if hasattr(array, "detach"):
+        # Numpy lacks some of torch's number types, and a tensor may be sparse or have no data.
+        try:
+            array = array.detach().cpu().double().numpy()
+        except (RuntimeError, TypeError):
+            return 0
+    has_objects = getattr(getattr(array, "dtype", None), "hasobject", False)
+    # An environment may show one number now as Python's and now as numpy's.
+    if not hasattr(array, "tobytes") or has_objects or getattr(array, "ndim", 1) == 0:
+        return digest(array.tolist(), depth + 1)
+    return _of_bytes(array.tobytes())
+
+
 def digest(value: Any, depth: int = 0) -> int:
     """A hash of a state, an action or a reward of any kind, which is the same in every process."""
     if type(value) in (int, float, bool, str, bytes, type(None)):
         return _of_bytes(repr(value).encode(errors="replace"))
     if hasattr(type(value), "tolist"):
-        has_objects = getattr(getattr(value, "dtype", None), "hasobject", False)
-        # An environment may show one number now as Python's and now as numpy's.
-        is_flat = hasattr(value, "tobytes") and getattr(value, "ndim", 1) > 0 and not has_objects
-        return _of_bytes(value.tobytes()) if is_flat else digest(value.tolist(), depth + 1)
+        return _of_array(value, depth)
+    if type(value) in (list, tuple) and all(type(item) in (int, float) for item in value):
+        return _of_bytes(repr(list(value)).encode())
     if depth > DEEPEST:
         return 0
     if isinstance(value, (set, frozenset, Mapping)):

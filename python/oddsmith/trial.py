@@ -80,7 +80,8 @@ class Trial:
     ) -> None:
         self._findings, self._episodes, self._instance = findings, episodes, instance
         self._seeded, self._without = seeded, list(without)
-        self._unread = never_read(instance, layers)
+        self._layers = list(layers)
+        self._unread = never_read(instance, self._layers) | _checkers_notes(self._layers)
         self._idle: list[str] = []
         self._cause: str | None = None
 
@@ -153,8 +154,8 @@ class Trial:
 
     def replay(self, policy: Any = None, beside: Any = None) -> None:
         """Plays the second seed again, step by step in turn with an instance `beside` if given."""
-        unread = never_read(policy)
-        memory = snapshot(policy, "policy", self._without, unread)
+        unread, without = never_read(policy), [*self._without, *self._layers]
+        memory = snapshot(policy, "policy", without, unread)
         if beside is None:
             again = self._play(self._seeds[1], len(self._second.trace))
         else:
@@ -162,7 +163,7 @@ class Trial:
         if self._findings.same_draws:
             self._note_same_draws(self._findings.same_draws)
         before, after = self._second.at_end, again.at_end
-        later = snapshot(policy, "policy", self._without, unread)
+        later = snapshot(policy, "policy", without, unread)
         if self._second.trace != again.trace:
             self._findings.ignores_seeds = True
         if name := changed(before.generators, after.generators):
@@ -242,8 +243,15 @@ class Trial:
         return self._other.trace != self._first.trace or self._findings.ignores_seeds
 
 
+def _checkers_notes(layers: list[Any]) -> set[str]:
+    """Gymnasium's PassiveEnvChecker keeps track of which calls it has seen."""
+    checkers = (layer for layer in layers if type(layer).__name__ == "PassiveEnvChecker")
+    return {name for one in checkers for name in vars(one) if name != "env"}
+
+
 def shown(path: str) -> str:
     """Without the adapters and wrappers on the way."""
     if re.fullmatch(r"shared \d+", path):
         return "a generator of the policy's"
+    path = re.sub(r".*<\w+>\.", "", path)
     return "`" + re.sub(r"\.(_env|env|_core|_step|step|_simulator)(?=\.)", "", path) + "`"
