@@ -29,12 +29,8 @@ pub(crate) struct LoggedPair {
     pub(crate) fixed_rewards: BTreeMap<usize, f64>,
 }
 
-/// The states in which a column of the log says that runs ended.
-#[derive(Clone, Debug, Default)]
-pub(crate) struct Endings {
-    pub(crate) column: String,
-    pub(crate) states: BTreeSet<usize>,
-}
+/// The states in which runs may have ended, each with a column of the log that says so.
+pub(crate) type Endings = BTreeMap<usize, String>;
 
 /// A log, reduced to its counts. The order of the rows plays no part.
 #[derive(Clone, Debug, Default)]
@@ -265,19 +261,16 @@ fn leave_unseen_open(world: &World, stage: &mut Stage) {
 
 /// The model must not go on from a state in which the log says that runs ended.
 fn check_endings(log: &LogEstimate, states: &[StateRef], stage: &Stage) -> Result<(), JobError> {
-    let Endings {
-        column,
-        states: ended,
-    } = &log.endings;
     let undecided: FxHashSet<_> = stage.product.keys.iter().map(|key| key.state).collect();
-    let goes_on = |&&state: &&usize| {
+    let goes_on = |&(&state, _): &(&usize, &String)| {
         undecided.contains(&states[state]) && log.may_absorb.binary_search(&state).is_err()
     };
-    ended.iter().find(goes_on).map_or(Ok(()), |&state| {
+    let ended = log.endings.iter().find(goes_on);
+    ended.map_or(Ok(()), |(&state, column)| {
         Err(JobError::Request(format!(
-            "the column \"{column}\" ends a run in state {}, which has actions; give those rows a next \
+            "it seems that the column \"{column}\" ends a run in state {}, which has actions; give those rows a next \
              state of their own and name it with --absorbing, or if only the recording ended there, \
-             pass --ignore-column '{column}'",
+             or the column means something else, pass --ignore-column '{column}'",
             log.states[state].0.name
         )))
     })

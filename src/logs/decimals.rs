@@ -36,7 +36,7 @@ impl Decimals {
                 "one column has both \"{first:.60}\" and \"{cell:.60}\"; use one decimal mark, and no separators of thousands"
             ));
         }
-        self.is_settled |= (mark == '.' && self.trusts_point) || !may_be_thousands(cell, mark);
+        self.is_settled |= (mark == '.' && self.trusts_point) || !may_be_thousands(cell);
         Ok(number)
     }
 
@@ -52,12 +52,14 @@ impl Decimals {
     }
 }
 
-fn may_be_thousands(cell: &str, mark: char) -> bool {
+pub(super) fn may_be_thousands(cell: &str) -> bool {
     let digits = cell.trim_start_matches(['+', '-', '\u{2212}']);
-    digits.split_once(mark).is_some_and(|(before, after)| {
-        (1..=3).contains(&before.len())
-            && !before.starts_with('0')
-            && after.len() == 3
-            && after.bytes().all(|byte| byte.is_ascii_digit())
-    })
+    digits
+        .split_once(['.', ','])
+        .is_some_and(|(before, after)| {
+            (1..=3).contains(&before.len())
+                && !before.starts_with('0')
+                && after.len() == 3
+                && after.bytes().all(|byte| byte.is_ascii_digit())
+        })
 }

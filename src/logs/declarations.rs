@@ -3,10 +3,10 @@
 use std::collections::BTreeSet;
 use std::path::Path;
 
-use super::cells::list_items;
+use super::cells::{as_it_looks, list_items};
 use super::flags::LogFiles;
 use super::header::{Column, folded};
-use super::record::Record;
+use super::record::{CHAIN_ACTION, Record};
 use super::table::Table;
 
 const LABEL: Column = Column::required(&["label", "labels"]);
@@ -52,7 +52,8 @@ impl Declarations<'_> {
 
     fn label(&mut self, flag: &'static str, state: &str, cell: &str) -> Result<(), String> {
         let (state, naming) = (self.state(flag, state)?, self.files.naming());
-        let items = list_items(cell).filter(|_| !naming.is_exact);
+        let plain = as_it_looks(cell);
+        let items = list_items(&plain).filter(|_| !naming.is_exact);
         for label in items.unwrap_or(vec![cell]) {
             self.record.label(state, &naming.name(label))?;
         }
@@ -142,7 +143,7 @@ impl Declarations<'_> {
     fn read_supports(&mut self, path: &Path) -> Result<(), String> {
         let columns = [Column::STATE, Column::ACTION, Column::NEXT, PROBABILITY];
         let (table, naming) = (
-            Table::new(self.files.open(path)?, columns)?,
+            Table::of_transitions(self.files.open(path)?, columns)?,
             self.files.naming(),
         );
         if let Some(name) = table.name_of(3) {
@@ -162,7 +163,8 @@ impl Declarations<'_> {
                 return Ok(());
             }
             let to = self.state("--supports", next)?;
-            self.record.declare_successor(from, &naming.name(action), to)
+            let action = naming.name(cells[1].unwrap_or(CHAIN_ACTION));
+            self.record.declare_successor(from, &action, to)
         })?;
         self.notes
             .extend(leftovers.note().filter(|_| self.files.log != path));

@@ -2,6 +2,7 @@
 
 use std::collections::HashSet;
 
+use super::cells::as_it_looks;
 use super::text::Text;
 
 const MOST_TITLE_ROWS: usize = 50;
@@ -38,6 +39,7 @@ impl<'a> Column<'a> {
 
 /// A column's name as it is compared.
 pub(super) fn folded(name: &str) -> String {
+    let name = as_it_looks(name);
     let letters = name.chars().filter(|c| c.is_alphanumeric());
     let folded: String = letters.flat_map(char::to_lowercase).collect();
     if folded.is_empty() {
@@ -57,7 +59,12 @@ pub(super) fn csv_reader(separator: u8) -> csv::ReaderBuilder {
 }
 
 pub(super) fn is_blank(cell: &[u8]) -> bool {
-    cell.trim_ascii().is_empty()
+    match cell.first() {
+        Some(byte) if byte.is_ascii_graphic() => false,
+        _ => as_it_looks(&String::from_utf8_lossy(cell))
+            .trim()
+            .is_empty(),
+    }
 }
 
 pub(super) struct Header<const N: usize> {
@@ -93,6 +100,12 @@ impl<const N: usize> Header<N> {
             })
     }
 
+    /// Files that were joined repeat their header, each perhaps with a byte-order mark.
+    pub(super) fn is_repeated_by(&self, row: &csv::ByteRecord) -> bool {
+        let first = |row: &csv::ByteRecord| folded(&String::from_utf8_lossy(&row[0]));
+        row.iter().skip(1).eq(self.cells.iter().skip(1)) && first(row) == first(&self.cells)
+    }
+
     fn with(separator: u8, text: &Text, columns: &[Column; N]) -> Option<Self> {
         let reader = csv_reader(separator).from_reader(text.start());
         let mut rows: Vec<_> = reader.into_byte_records().map_while(Result::ok).collect();
@@ -103,11 +116,16 @@ impl<const N: usize> Header<N> {
             .take(MOST_TITLE_ROWS)
             .enumerate()
             .find_map(|(index, cells)| {
-                let name = |cell| String::from_utf8_lossy(cell).trim().to_owned();
+                let name = |cell| as_it_looks(String::from_utf8_lossy(cell).trim()).into_owned();
                 let mut names: Vec<_> = cells.iter().map(name).collect();
                 // Columns aligned by runs of spaces would be miscounted.
                 if separator == b' ' && names.iter().skip(1).any(String::is_empty) {
                     return None;
+                }
+                // NumPy writes its header as a comment.
+                let is_longer = |row: &csv::ByteRecord| cells.len() > row.len();
+                if separator == b' ' && names[0] == "#" && rows[index + 1..].iter().any(is_longer) {
+                    names.remove(0);
                 }
                 let mut positions = locate(&names, columns)?;
                 if have_row_names(&rows[index + 1..], cells, text.start()) {

@@ -4,9 +4,12 @@
 mod cells;
 mod decimals;
 mod declarations;
+mod endings;
 mod flags;
 mod header;
+mod marks;
 mod names;
+mod numerals;
 mod read;
 mod record;
 mod review;

@@ -3,7 +3,8 @@
 use std::borrow::Cow;
 use std::collections::HashMap;
 
-use super::cells::{as_it_looks, means_missing, without_float_form};
+use super::cells::{as_it_looks, means_missing};
+use super::numerals::without_float_form;
 
 #[derive(Clone, Copy)]
 pub(super) struct Naming {
@@ -23,7 +24,11 @@ impl Naming {
     }
 
     pub(super) fn is_missing(self, cell: &str) -> bool {
-        cell.is_empty() || (!self.is_exact && means_missing(cell))
+        if self.is_exact {
+            return cell.is_empty();
+        }
+        let text = as_it_looks(cell);
+        text.is_empty() || means_missing(&text)
     }
 }
 
@@ -34,13 +39,16 @@ pub(super) struct Spellings(HashMap<String, String>);
 
 impl Spellings {
     pub(super) fn check(&mut self, name: &str, cell: &str) -> Result<(), String> {
-        if !name
-            .bytes()
-            .all(|byte| byte.is_ascii_digit() || byte == b'-')
-            || !cell.is_ascii()
-        {
+        let is_of_number = |byte: u8| byte.is_ascii_digit() || matches!(byte, b'-' | b'.');
+        if !name.bytes().all(is_of_number) {
             return Ok(());
         }
+        let cell = as_it_looks(cell);
+        // Rounding leaves -0.0 beside 0.0.
+        let cell = cell
+            .strip_prefix('-')
+            .filter(|_| name == "0")
+            .unwrap_or(&cell);
         match self.0.get(name) {
             Some(earlier) if earlier != cell => Err(format!(
                 "one column has both {earlier} and {cell}; write them alike, or pass --exact-names if they differ"

@@ -14,9 +14,6 @@ pub(crate) fn read_log(
     files: &LogFiles,
     spec: &mut JobSpec,
 ) -> Result<(LogEstimate, Vec<String>), String> {
-    if files.actions.is_none() && !files.all_actions_logged {
-        return Err("a log cannot show the actions that nobody tried; list them with --actions FILE, or pass --all-actions-logged".to_owned());
-    }
     let (mut record, mut notes) = (
         Record::new(spec.max_states, files.all_actions_logged),
         Vec::new(),
@@ -31,8 +28,12 @@ pub(crate) fn read_log(
         notes: &mut notes,
     }
     .read()?;
-    let first = Steps::new(files, &mut record, &mut notes).read(reward.as_ref())?;
-    let initial = declared_initial.unwrap_or(first);
+    let property = spec.parsed_property().map_err(|error| error.to_string())?;
+    let steps = Steps::new(files, &mut record, &mut notes, property.direction.is_some());
+    let initial = steps.read(reward.as_ref(), declared_initial)?;
+    if !files.naming().is_exact {
+        notes.extend(review::check_control_characters(&record)?);
+    }
     if declared_initial.is_none() {
         notes.push(format!(
             "runs are taken to start in {}, as the first row does; --initial names another state",

@@ -7,6 +7,8 @@ use crate::engine::{Endings, LogEstimate, LoggedPair};
 use crate::model::{SimulatorInfo, StateInfo};
 use crate::stats::Spread;
 
+/// What each state of a Markov chain does.
+pub(super) const CHAIN_ACTION: &str = "step";
 /// Keeps sums of counts exact as doubles.
 const MOST_ROWS: u64 = 1 << 50;
 const MOST_LABELS: usize = 4096;
@@ -134,7 +136,7 @@ impl Record {
     /// Adds the pair if it is new.
     pub(super) fn pair(&mut self, state: usize, action: &str) -> Result<&mut Pair, String> {
         if action.is_empty() {
-            return Err("the action is missing; fill it in, or remove the row".to_owned());
+            return Err("the action is missing; fill it in or remove the row, or for a Markov chain remove the column".to_owned());
         }
         let State {
             name,

@@ -4,7 +4,9 @@ use std::collections::{HashMap, HashSet};
 
 use unicode_normalization::UnicodeNormalization;
 
+use super::cells::as_it_looks;
 use super::names::suggestion;
+use super::numerals::without_float_form;
 use super::record::{Record, State};
 use crate::engine::StrategyRule;
 
@@ -135,6 +137,49 @@ pub(super) fn check_lookalikes(record: &Record, initial: usize) -> Result<(), St
             "no step leads to state \"{twin}\", which looks like \"{name}\"; write them alike, or pass --exact-names if they differ"
         )),
         None => Ok(()),
+    }
+}
+
+/// A control character within a name may be a slip, or may be all that tells two names apart.
+pub(super) fn check_control_characters(record: &Record) -> Result<Vec<String>, String> {
+    let states = record.states.iter();
+    let actions = states.clone().flat_map(|state| state.pairs.keys());
+    // A label is also kept just as its cell was written.
+    let labels = (record.labels.iter()).filter(|label| as_it_looks(label) == **label);
+    let notes = [
+        compare_without_controls("state", states.map(|state| &state.name))?,
+        compare_without_controls("action", actions)?,
+        compare_without_controls("label", labels)?,
+    ];
+    Ok(notes.into_iter().flatten().collect())
+}
+
+/// Refuses a name that is another one but for its control characters, or has one between them.
+fn compare_without_controls<'a>(
+    kind: &str,
+    names: impl Iterator<Item = &'a String> + Clone,
+) -> Result<Option<String>, String> {
+    let mut odd = names.clone().filter(|name| name.contains(char::is_control));
+    let Some(first) = odd.clone().next() else {
+        return Ok(None);
+    };
+    let bare = |name: &str| {
+        without_float_form(&name.replace(|c: char| c.is_control() || c == ' ', "")).into_owned()
+    };
+    let mut alike: HashMap<String, Vec<&String>> = HashMap::new();
+    names.for_each(|name| alike.entry(bare(name)).or_default().push(name));
+    let twins = odd.find_map(|name| {
+        let forms = name.split(char::is_control).chain([name.as_str()]);
+        let mut others = forms.filter_map(|form| alike.get(&bare(form))).flatten();
+        Some((name, *others.find(|&&other| other != name)?))
+    });
+    match twins {
+        Some((name, twin)) => Err(format!(
+            "the {kind} {name:?} has a control character, and may be meant as {twin:?}; write them alike, or pass --exact-names if they differ"
+        )),
+        None => Ok(Some(format!(
+            "the {kind} {first:?} has a control character, which is taken as part of its name"
+        ))),
     }
 }
 

@@ -1,6 +1,6 @@
 //! Reads what each row's steps earned, for a property that asks for a reward.
 
-use super::cells::means_missing;
+use super::cells::{as_it_looks, means_missing};
 use super::decimals::Decimals;
 use super::flags::{LogFiles, RowReward};
 use super::header::folded;
@@ -105,7 +105,7 @@ impl<'a> RewardColumn<'a> {
                 self.name
             ));
         }
-        let (number, steps) = (self.decimals.read(cell)?, count as f64);
+        let (number, steps) = (self.decimals.read(&as_it_looks(cell))?, count as f64);
         self.has_counted_rows |= count > 1;
         let (mean, slack) = match self.asked.of_row {
             _ if count == 1 => (number, 0.0),

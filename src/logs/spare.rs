@@ -1,7 +1,8 @@
 //! Watches a column that nobody asked for, in case it says how often its row occurred.
 
-use super::cells::{means_missing, whole_number};
+use super::cells::means_missing;
 use super::header::folded;
+use super::numerals::whole_number;
 
 /// These weigh rows, whatever numbers they hold.
 const WEIGHTS: &[&str] = &[
@@ -122,9 +123,16 @@ impl SpareColumn {
         }
     }
 
+    pub(super) fn holds_row_names(&self) -> bool {
+        self.position == 0 && !self.is_named
+    }
+
     pub(super) fn holds_data(&self) -> bool {
-        let is_row_names = self.position == 0 && !self.is_named;
-        self.is_filled && !is_row_names
+        self.is_filled && !self.holds_row_names()
+    }
+
+    pub(super) fn is_bookkeeping(&self) -> bool {
+        BOOKKEEPING.contains(&folded(&self.name).as_str())
     }
 
     pub(super) fn holds_rewards(&self) -> bool {

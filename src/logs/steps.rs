@@ -2,11 +2,14 @@
 
 use std::collections::BTreeSet;
 
-use super::cells::{is_digits, may_mean_true, whole_number};
+use super::cells::as_it_looks;
+use super::endings::find_endings;
 use super::flags::LogFiles;
 use super::header::{Column, folded};
+use super::marks::{Marks, Step};
 use super::names::{Spellings, suggestion};
-use super::record::Record;
+use super::numerals::{is_digits, whole_number};
+use super::record::{CHAIN_ACTION, Record};
 use super::rewards::{AskedReward, RewardColumn};
 use super::spare::Layout;
 use super::table::{Leftovers, Table};
@@ -14,8 +17,6 @@ use crate::model::listed;
 
 /// All but the first could mean something else, and are trusted only where no transition repeats.
 const COUNT_NAMES: [&str; 5] = ["count", "counts", "freq", "frequency", "occurrences"];
-/// Such a column marks the last step of a run. Some also mark one at which recording stopped.
-const ENDING_NAMES: [&str; 4] = ["terminated", "terminal", "is_terminal", "done"];
 /// In a sorted table of counts, at most about every other row begins where the last one ended.
 const LEAST_SHARE_CHAINED: f64 = 0.75;
 
@@ -23,6 +24,10 @@ pub(super) struct Steps<'a> {
     files: &'a LogFiles,
     record: &'a mut Record,
     notes: &'a mut Vec<String>,
+    /// Whether the property asks for a maximum or a minimum.
+    optimises: bool,
+    /// Whether the log has no column of actions.
+    is_chain: bool,
     spellings: [Spellings; 3],
     rewards: Option<RewardColumn<'a>>,
     first_state: Option<usize>,
@@ -45,11 +50,14 @@ impl<'a> Steps<'a> {
         files: &'a LogFiles,
         record: &'a mut Record,
         notes: &'a mut Vec<String>,
+        optimises: bool,
     ) -> Self {
         Self {
             files,
             record,
             notes,
+            optimises,
+            is_chain: false,
             spellings: Default::default(),
             rewards: None,
             first_state: None,
@@ -70,8 +78,12 @@ impl<'a> Steps<'a> {
             .any(|name| folded(name) == folded(column))
     }
 
-    /// Returns the first row's state.
-    pub(super) fn read(mut self, reward: Option<&'a AskedReward>) -> Result<usize, String> {
+    /// Returns the initial state, which is the first row's unless one is declared.
+    pub(super) fn read(
+        mut self,
+        reward: Option<&'a AskedReward>,
+        initial: Option<usize>,
+    ) -> Result<usize, String> {
         let files = self.files;
         let count_names: Vec<_> = match &files.count {
             Some(name) => vec![name.as_str()],
@@ -81,21 +93,16 @@ impl<'a> Steps<'a> {
                 .collect(),
         };
         let reward_names = reward.map(AskedReward::column_names).unwrap_or_default();
-        let mut ending_names = ENDING_NAMES.to_vec();
-        let has_other_use = |name: &str| {
-            let mut uses = count_names.iter().chain(&reward_names);
-            uses.any(|other| folded(other) == folded(name))
-        };
-        ending_names.retain(|name| !self.ignores(name) && !has_other_use(name));
         let columns = [
             Column::STATE,
             Column::ACTION,
             Column::NEXT,
             Column::optional(&count_names),
-            Column::optional(&ending_names),
             Column::optional(&reward_names),
         ];
-        let table = Table::new(files.open(&files.log)?, columns)?;
+        let table = Table::of_transitions(files.open(&files.log)?, columns)?;
+        self.is_chain = table.name_of(1).is_none();
+        self.check_actions_are_known()?;
         self.check_column_flags(&table)?;
         if let Some(asked) = reward {
             let column = RewardColumn::find(asked, &table)?;
@@ -103,19 +110,27 @@ impl<'a> Steps<'a> {
             self.rewards = Some(column);
         }
         let count_column = table.name_of(3).map(str::to_owned);
-        self.record.endings.column = table.name_of(4).unwrap_or_default().to_owned();
+        let mut watched = table.spare_columns();
+        watched.retain(|column| {
+            !(self.ignores(&column.name) || column.holds_row_names() || column.holds_rewards())
+        });
+        let mut marks = Marks::new(watched);
         let guess = count_column
             .as_deref()
             .filter(|name| files.count.is_none() && folded(name) != COUNT_NAMES[0]);
-        let leftovers = table.read(|[state, action, next, count, ending, reward]| {
+        let leftovers = table.read_whole_rows(|[state, action, next, count, reward], row| {
+            let action = action.or(Some(CHAIN_ACTION));
             let cells = [state, action, next, reward].map(Option::unwrap_or_default);
-            let count = || match (count.map_or(Ok(1), whole_number), guess) {
+            let count = || match (
+                count.map_or(Ok(1), |cell| whole_number(&as_it_looks(cell))),
+                guess,
+            ) {
                 (Err(fault), Some(name)) => Err(format!(
                     "{fault}; if \"{name}\" holds no counts, pass --ignore-column '{name}'"
                 )),
                 (count, _) => count,
             };
-            self.row(cells, count, ending.is_some_and(may_mean_true))?;
+            marks.see(self.row(cells, count)?, row);
             guess
                 .filter(|_| self.has_repeats)
                 .map_or(Ok(()), |name| Err(ask_about(name)))
@@ -134,10 +149,46 @@ impl<'a> Steps<'a> {
             .ok_or_else(|| format!("{} has no rows below its header", files.log.display()))?;
         self.review_ends(first)?;
         self.review_unfinished()?;
-        Ok(first)
+        if self.is_chain {
+            self.review_chain(&marks)?;
+        }
+        let initial = initial.unwrap_or(first);
+        self.record.endings = find_endings(&marks, self.record, initial);
+        Ok(initial)
     }
 
-    fn check_column_flags(&self, table: &Table<6>) -> Result<(), String> {
+    fn check_actions_are_known(&mut self) -> Result<(), String> {
+        if self.files.actions.is_some() || self.files.all_actions_logged {
+            return Ok(());
+        } else if self.optimises || !self.is_chain {
+            return Err("a log cannot show the actions that nobody tried; list them with --actions FILE, or pass --all-actions-logged".to_owned());
+        }
+        self.record.all_actions_logged = true;
+        Ok(())
+    }
+
+    /// Actions under another name would be averaged over, and not chosen between.
+    fn review_chain(&mut self, marks: &Marks) -> Result<(), String> {
+        let file = self.files.log.display();
+        let doubtful = marks.columns.iter().find(|column| {
+            let is_category = column.has_few_values() && !column.is_yes_or_no();
+            let is_named_alike = folded(&column.spare.name).starts_with("act");
+            column.values.len() > 1
+                && !column.spare.is_bookkeeping()
+                && (self.optimises || is_category || is_named_alike)
+        });
+        if let Some(name) = doubtful.map(|column| &column.spare.name) {
+            return Err(format!(
+                "{file} has no column \"action\"; if \"{name}\" holds the actions, rename it, and if it neither does that nor ends runs, pass --ignore-column '{name}'"
+            ));
+        }
+        self.notes.push(format!(
+            "{file} has no column \"action\", so it is read as a Markov chain"
+        ));
+        Ok(())
+    }
+
+    fn check_column_flags(&self, table: &Table<5>) -> Result<(), String> {
         let (files, names) = (self.files, table.names());
         let count = files.count.iter().map(|name| ("--count", name));
         for (flag, name) in count.chain(
@@ -147,8 +198,12 @@ impl<'a> Steps<'a> {
                 .map(|name| ("--ignore-column", name)),
         ) {
             let is_it = |other: &str| folded(other) == folded(name);
-            let uses = if flag == "--count" { 0..3 } else { 0..6 };
-            if !names.iter().any(|other| is_it(other)) {
+            let uses = if flag == "--count" { 0..3 } else { 0..5 };
+            let is_spare = table
+                .spare_columns()
+                .iter()
+                .any(|column| is_it(&column.name));
+            if !is_spare && !names.iter().any(|other| is_it(other)) {
                 let near = suggestion(name, names.iter().map(String::as_str));
                 return Err(format!(
                     "{flag} names the column \"{name}\", which {} lacks{near}; it has {}",
@@ -166,7 +221,8 @@ impl<'a> Steps<'a> {
 
     /// `NA` is a state's name only if the user has declared such a state.
     fn is_no_state(&self, cell: &str) -> bool {
-        self.files.naming().is_missing(cell) && !self.record.has_state(cell)
+        let naming = self.files.naming();
+        naming.is_missing(cell) && !self.record.has_state(&naming.name(cell))
     }
 
     fn state(&mut self, column: usize, cell: &str) -> Result<usize, String> {
@@ -177,14 +233,14 @@ impl<'a> Steps<'a> {
         Ok(state)
     }
 
-    fn row(
+    /// Returns the row's step, if it is one.
+    fn row<'r>(
         &mut self,
-        [state, action, next, reward]: [&str; 4],
+        [state, action, next, reward]: [&'r str; 4],
         count: impl Fn() -> Result<u64, String>,
-        ends_run: bool,
-    ) -> Result<(), String> {
+    ) -> Result<Option<Step<'r>>, String> {
         let naming = self.files.naming();
-        if !state.is_empty() && self.is_no_state(state) {
+        if self.is_no_state(state) && !naming.name(state).is_empty() {
             return Err(format!(
                 "the state is {state}; fill it in, remove the row, or pass --exact-names if that is its name"
             ));
@@ -198,11 +254,20 @@ impl<'a> Steps<'a> {
         }
         let (has_next, has_action) = (!self.is_no_state(next), !naming.is_missing(action));
         let is_absorbing = self.record.states[from].is_absorbing();
+        let is_chain_end = self.is_chain && is_absorbing;
+        if is_chain_end && has_next && naming.name(next) != naming.name(state) {
+            return Err(format!(
+                "state {state} is declared to be absorbing, yet this row leaves it; if the row only ends a run, empty its next state"
+            ));
+        }
         // An absorbing state's row ends a run, even if its next state is the next run's first.
-        if (!has_next && !has_action) || (is_absorbing && !(has_next && has_action)) {
+        if is_chain_end || (!has_next && !has_action) || (is_absorbing && !(has_next && has_action))
+        {
             self.ends.insert(from);
-            return (self.rewards.as_mut())
-                .map_or(Ok(()), |column| column.check_end_of_run(reward));
+            if let Some(column) = &mut self.rewards {
+                column.check_end_of_run(reward)?;
+            }
+            return Ok(None);
         }
         let (name, count) = (naming.name(action), count()?);
         self.spellings[1].check(&name, action)?;
@@ -217,21 +282,24 @@ impl<'a> Steps<'a> {
             let to = self.state(2, whole.unwrap_or(next))?;
             self.has_repeats |= self.record.count(from, &name, to, count)?;
             self.has_empty_rows |= count == 0;
-            if ends_run && count > 0 {
-                self.record.endings.states.insert(to);
-            }
             if let Some(column) = self.rewards.as_mut().filter(|_| count > 0) {
                 let rewards = column.read(reward, count)?;
                 (self.record).earn((from, &name, to), rewards, column.fixed_within())?;
             }
             self.moved_to =
                 Some(to).filter(|&to| to != from && !self.record.states[to].is_absorbing());
+            return Ok((count > 0).then_some(Step {
+                from,
+                action: name,
+                to,
+                count,
+            }));
         } else if count > 0 {
             let pair = self.record.pair(from, &name)?;
             (pair.is_in_log, pair.unfinished) = (true, pair.unfinished.saturating_add(count));
             self.left_open = Some((from, name.into_owned()));
         }
-        Ok(())
+        Ok(None)
     }
 
     fn layout(&self) -> Layout {

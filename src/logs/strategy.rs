@@ -7,8 +7,9 @@ use std::path::Path;
 use serde::de::{Deserializer, MapAccess, Visitor};
 use serde_json::Value;
 
-use super::cells::{as_it_looks, means_missing, whole_number};
+use super::cells::{as_it_looks, means_missing};
 use super::header::Column;
+use super::numerals::whole_number;
 use super::table::Table;
 use super::text::{Legacy, Text};
 use crate::engine::StrategyRule;

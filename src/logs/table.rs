@@ -46,6 +46,23 @@ impl<const N: usize> Table<N> {
         Ok(Self { text, header })
     }
 
+    /// The same, but the file may lack the action's column, which is the second, as a Markov chain does.
+    pub(super) fn of_transitions(text: Text, mut columns: [Column; N]) -> Result<Self, String> {
+        let header = Header::find(&text, &columns).or_else(|fault| {
+            columns[1].required = false;
+            Header::find(&text, &columns).map_err(|_| fault)
+        })?;
+        Ok(Self { text, header })
+    }
+
+    /// The columns that were not asked for.
+    pub(super) fn spare_columns(&self) -> Vec<SpareColumn> {
+        (self.header.names.iter().enumerate())
+            .filter(|&(position, _)| !self.header.positions.contains(&Some(position)))
+            .map(|(position, name)| SpareColumn::new(position, name))
+            .collect()
+    }
+
     /// The file's own name for one of the columns asked for.
     pub(super) fn name_of(&self, column: usize) -> Option<&str> {
         Some(&self.header.names[self.header.positions[column]?])
@@ -65,12 +82,17 @@ impl<const N: usize> Table<N> {
         self,
         mut row: impl FnMut([Option<&str>; N]) -> Result<(), String>,
     ) -> Result<Leftovers, String> {
+        self.read_whole_rows(|cells, _| row(cells))
+    }
+
+    /// The same, and `row` also gets all the cells as they are written.
+    pub(super) fn read_whole_rows(
+        self,
+        mut row: impl FnMut([Option<&str>; N], &csv::ByteRecord) -> Result<(), String>,
+    ) -> Result<Leftovers, String> {
+        let mut spare = self.spare_columns();
         let Self { text, header } = self;
         let (file, advice) = (text.name.clone(), text.encoding_advice);
-        let mut spare: Vec<_> = (header.names.iter().enumerate())
-            .filter(|&(position, _)| !header.positions.contains(&Some(position)))
-            .map(|(position, name)| SpareColumn::new(position, name))
-            .collect();
         let since_row = Rc::new(Cell::new(0));
         let mut reader = csv_reader(header.separator).from_reader(RowLimit {
             inner: text.into_reader(),
@@ -85,7 +107,7 @@ impl<const N: usize> Table<N> {
             number += 1;
             if number <= header.number
                 || record.iter().all(is_blank)
-                || record.iter().eq(&header.cells)
+                || header.is_repeated_by(&record)
             {
                 continue;
             }
@@ -106,7 +128,7 @@ impl<const N: usize> Table<N> {
                 })?;
                 *cell = Some(crate::export::unguard_cell(unquote(text.trim(), bytes)));
             }
-            row(cells).map_err(fault)?;
+            row(cells, &record).map_err(fault)?;
             has_rows = true;
             for column in spare
                 .iter_mut()

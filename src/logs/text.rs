@@ -106,8 +106,11 @@ impl Text {
             .utf8_passthru(true)
             .build(Cursor::new(start).chain(rest));
         let (start, rest) = split(decoded).map_err(unreadable)?;
-        if start.contains(&0) {
-            return Err(format!("{name} is not UTF-8 text; {encoding_advice}"));
+        if let Some(place) = start.iter().position(|&byte| byte == 0) {
+            let line = start[..place].split(|&byte| byte == b'\n').count();
+            return Err(format!(
+                "{name} is not UTF-8 text, since line {line} has a NUL byte; remove that, or {encoding_advice}"
+            ));
         }
         Ok(Self {
             name,

@@ -186,29 +186,6 @@ fn a_log_may_be_stopped_at_will() {
 }
 
 #[test]
-fn a_run_does_not_go_on_past_a_step_that_ended_it() {
-    let log = |column: &str, mark: &str| {
-        format!(
-            "state,action,next_state,count,{column}\nstart,hit,start,900,{mark}\nstart,hit,won,100,\n"
-        )
-    };
-    let known = "--all-actions-logged --p-min 0.05";
-    for (column, mark) in [
-        ("terminated", "True"),
-        ("Done", "1"),
-        ("is_terminal", "WAHR"),
-    ] {
-        estimate(log(column, mark), known).fails(1, "ends a run in state start");
-        let ignoring = format!("{known} --ignore-column {column}");
-        assert_eq!(estimate(log(column, mark), &ignoring).last()["lower"], 1.0);
-    }
-    assert_eq!(estimate(log("done", "False"), known).last()["lower"], 1.0);
-    // The property is decided at the goal, whatever follows it.
-    let decided = "state,action,next_state,done\nstart,hit,won,1\nwon,hit,start,0\n";
-    assert!(matches!(estimate(decided, known).code, 0 | 3));
-}
-
-#[test]
 fn a_rule_names_an_action_and_never_counts_them() {
     let log = "state,action,next_state,count\nstart,#1,won,900\nstart,#1,lost,100\nstart,#2,won,100\nstart,#2,lost,900\n";
     let flags = format!("{KNOWN} --strategy first.csv");

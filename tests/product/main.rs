@@ -8,6 +8,7 @@ mod durability;
 mod flags;
 mod harness;
 mod limits;
+mod log_endings;
 mod log_rewards;
 mod logs;
 mod opaque;

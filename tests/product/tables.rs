@@ -258,3 +258,103 @@ fn a_strategy_is_read_as_it_looks() {
         &format!("{USUAL} --strategy side.csv"),
     ));
 }
+
+#[test]
+fn a_number_is_the_same_name_in_every_float_form() {
+    let forms: [fn(u32) -> String; 4] = [
+        |number| format!("{number}.00000000"),
+        |number| format!("{number}.000000000000000000e+00"),
+        |number| format!("{number}.00E+00"),
+        |number| format!("{number},000000"),
+    ];
+    for (form, separator) in forms.into_iter().zip([",", " ", "\t", ";"]) {
+        let header = format!(
+            "# {}",
+            ["state", "action", "next_state", "count"].join(separator)
+        );
+        let log = runs(&header, |_, last| {
+            [0, 3, last, 1].map(form).join(separator) + "\n"
+        });
+        let strategy = format!("{USUAL} --strategy side.csv");
+        assert_clean(with_side(log, "state,action\n0,3\n", &strategy));
+        let flags = format!(
+            "--label goal={0} --absorbing {0} --absorbing {1}",
+            form(1),
+            form(2)
+        );
+        assert_clean(with_side(CLEAN, "", &flags));
+    }
+    let tenths = CLEAN.replace("go,1,", "go,1.000000000000000056e-01,");
+    assert_clean(with_side(
+        tenths,
+        "",
+        "--label goal=0.1 --absorbing 0.1000 --absorbing 2",
+    ));
+}
+
+#[test]
+fn a_chain_needs_no_column_of_actions() {
+    let chain = "state,next_state,count\n0,1,160\n0,2,40\n";
+    assert!(assert_clean(estimate(chain, "")).contains("Markov chain"));
+    assert_clean(estimate(format!("{chain}1,1,50\n2,,1\n"), ""));
+    estimate(format!("{chain}1,0,50\n"), "").fails(1, "this row leaves it");
+    let plain = |log: &str, flags: &str| {
+        let line = format!(
+            "estimate log {USUAL} --p-min 0.1 --epsilon 1 --json -p 'P=? [F \"goal\"]' {flags}"
+        );
+        in_folder(&[("log", log.as_bytes())], &line)
+    };
+    assert_clean(plain(chain, ""));
+    assert_encloses(&plain(chain, "--supports log").last(), 0.8);
+    // The best move always wins, and the average of the two does not.
+    let moves = "state,move,next_state,count\n0,left,1,160\n0,right,2,40\n";
+    estimate(moves, "").fails(1, "if \"move\" holds the actions");
+    plain(moves, "").fails(1, "if \"move\" holds the actions");
+    assert_clean(estimate(moves, "--ignore-column move"));
+}
+
+#[test]
+fn what_cannot_be_seen_makes_no_new_name() {
+    let log =
+        "state,action,next_state,count\nstart,go,won,100\nstart,go,won,60\nstart,go,lost,40\n";
+    let flags = "--labels side.csv --absorbing won --absorbing lost";
+    for unseen in [
+        "\u{1}",
+        "\u{7f}",
+        "\u{9d}",
+        "\u{200d}",
+        "\u{202c}",
+        "\u{3164}",
+        "\u{fe0f}",
+        "\u{1b}[0m",
+    ] {
+        let labels = format!("state,label\nwon,goal{unseen}\n");
+        for row in ["start_,go,won,60", "start,_go,won,60", "start,go,won_,60_"] {
+            let log = log.replace("start,go,won,60", &row.replace('_', unseen));
+            let log = log.replace("action", &format!("act{unseen}ion")) + unseen;
+            assert_clean(with_side(log, &labels, flags));
+        }
+    }
+    let labels = "state,label\nwon,goal\n";
+    let joined = log.replace(
+        "start,go,lost",
+        "\u{feff}state,action,next_state,count\nstart,go,lost",
+    );
+    assert_clean(with_side(joined, labels, flags));
+    for row in [
+        "start,g\to,won,60",
+        "start,go\tfast,won,60",
+        "start,go,\"won\nsecond line\",60",
+        "st\u{1}art,go,won,60",
+        "ab\u{1f}c,go,a\u{1f}bc,60",
+        "start,go,\"wo\nn\",60",
+        "1\u{1f}12,go,11\u{1f}2,60",
+    ] {
+        with_side(log.replace("start,go,won,60", row), labels, flags)
+            .fails(1, "a control character");
+    }
+    let wrapped = log.replace("start", "\"[[0 1]\n [1 0]]\"");
+    assert!(assert_clean(with_side(wrapped, labels, flags)).contains("a control character"));
+    with_side(log.replace("won,60", "won\0,60"), labels, flags).fails(1, "line 3 has a NUL");
+    with_side(log.replace("won,60", "#REF!,60"), labels, flags).fails(1, "next state is missing");
+}
