@@ -1,4 +1,4 @@
-"""What was written for the last release still works. Its files come from the git history."""
+"""What was written for a release still works. Its files come from the git history."""
 
 import io
 import os
@@ -9,19 +9,19 @@ import tarfile
 import pytest
 from conftest import BINARY, ROOT, check, encloses
 
-RELEASE = "d85aee4"
+RELEASES = ["d85aee4", "c0f67cf"]
 # They cover the client, workers, strategies and states, and start no Ray, browser or compiler.
 ITS_TESTS = "submission or memory or errors_become or policy_function or traceback"
 
 
-@pytest.fixture
-def released(tmp_path):
+@pytest.fixture(params=RELEASES)
+def released(request, tmp_path):
     archive = subprocess.run(
-        ["git", "-C", ROOT, "archive", RELEASE, "python", "plugins", "examples", "src"],
+        ["git", "-C", ROOT, "archive", request.param, "python", "plugins", "examples", "src"],
         capture_output=True,
     )
     if archive.returncode:
-        pytest.skip(f"the git history lacks release {RELEASE}")
+        pytest.skip(f"the git history lacks release {request.param}")
     with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
         files.extraction_filter = getattr(tarfile, "data_filter", None)
         files.extractall(tmp_path)
@@ -46,6 +46,24 @@ def test_the_released_programs_run_with_todays_command(released, package):
     assert "5 passed" in python_with(folder, "-m", "pytest", *tests, cwd=released)
     lake = f"PYTHONPATH={folder} {sys.executable} {released / 'examples/frozen_lake.py'}"
     assert encloses(check("--exec", lake, "-p", 'Pmax=? [F "goal"]', "--epsilon", 0.5), 14 / 17)
+
+
+CALLS = """
+import oddsmith.gym
+
+sure = dict(seed=0, delta=1e-4, progress=False)
+goal = {"goal": lambda tile: tile == 15}
+best = oddsmith.gym.check("FrozenLake-v1", goal, 'Pmax=? [F "goal"]', epsilon=0.5, **sure)
+assert best.access == "restore" and best.lower <= 14 / 17 <= best.upper < 1
+still = oddsmith.Batched(lambda rows: [1] * len(rows))
+mean = oddsmith.gym.evaluate("MountainCar-v0", still, return_range=(-200, 0), epsilon=50, **sure)
+assert mean.lower == -200 and mean.status == "converged"
+"""
+
+
+@pytest.mark.parametrize("released", RELEASES[1:], indirect=True)
+def test_a_released_package_makes_its_calls_with_todays_command(released):
+    python_with(released / "python", "-c", CALLS, cwd=released)
 
 
 def test_the_released_plugins_load(released):
