@@ -24,8 +24,8 @@ class Arena(Protocol):
     step: Callable[[Any], Outcome]
     ends_after: int | None
     """A time limit that ends the episode, and that `step` leaves to its caller."""
-    seeded_spaces: Sequence[Any]
-    """Those whose generators `reset` seeds."""
+    spaces: Sequence[Any]
+    """Gymnasium's, which `reset` seeds if anything may draw from them."""
 
     def reset(self, seed: int) -> tuple[Any, bool]:
         """The first state, and whether the episode is over already."""
@@ -127,7 +127,7 @@ class SimulatorArena:
 
     truncation_ends = False
     ends_after: int | None = None
-    seeded_spaces: Sequence[Any] = ()
+    spaces: Sequence[Any] = ()
 
     def __init__(self, simulator: Any) -> None:
         self._simulator = simulator

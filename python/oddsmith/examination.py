@@ -14,12 +14,14 @@ from .player import Player, act_on_rows, for_one_episode
 from .policies import AnyPolicy, Batched
 from .policy_trial import is_deterministic
 from .readers import Reader, changing, digests, layers_of, refuse_idle
-from .simulator import Step
+from .simulator import Step, names
 from .slots import Slots, chosen_action, listed_actions
 from .snapshots import changed, digest
+from .states import encode
 from .trial import Episodes, Trial, shown, wide_seeds
 
 MOST_STATES = 64
+ASKINGS = 3
 
 
 class Examination:
@@ -44,7 +46,11 @@ class Examination:
         self._processes: int | None = 1
         self._seed_bits: int | None = None
         self._met: list[tuple[Any, Any]] = []
-        """States that the trial's episodes acted in, with their masks."""
+        """States that the trial's episodes acted in, with their masks or actions."""
+        self._facts: dict[tuple[str, bytes], int] = {}
+        self._unsteady: str | None = None
+        self._untouched: dict[str, int] = {}
+        """What the readers read of the instance, before any episode."""
 
     def run(self, processes: int | None, seed_bits: int | None, plays: bool) -> None:
         """Unless it `plays`, the player serves only jobs that cannot be stepped."""
@@ -73,8 +79,8 @@ class Examination:
     def _begin(self, episodes: Episodes, instance: Any, layers: list[Any]) -> Trial:
         self._met.clear()
         holders = [one for one in self._readers if one.idle(layers) or one.reaches(layers)]
-        names = {name for one in holders for name in one.names_read(layers, None)}
-        self._untouched = digests(layers, names)
+        read = {name for one in holders for name in one.names_read(layers, None)}
+        self._untouched = digests(layers, read)
         seeded = Generators(*self._player.policies)
         trial = Trial(self._findings, episodes, instance, seeded, layers, self._idle(layers))
         trial.play_two_seeds(self._seed_bits)
@@ -175,6 +181,11 @@ class Examination:
         layers = self._layers(simulator)
         trial = self._begin(functools.partial(self._stepped, stepper.policy), simulator, layers)
         self._check_stepped_readers(layers)
+        if self._unsteady:
+            raise ValueError(
+                f"{self._unsteady}, but grey and black box ask for them once. Put what they "
+                "depend on into the state"
+            )
         if stepper.policy and not self._can_be_frozen(stepper.policy, layers):
             findings.play_whole_episodes(RandomPolicy.reason)
         if findings.opaque:
@@ -215,7 +226,7 @@ class Examination:
         chooser = random.Random(seed)
         step = Step(simulator.reset(seed))
         yield 0
-        while not step.truncated and (actions := listed_actions(simulator, step.state)):
+        while (actions := self._describe(simulator, step.state)) and not step.truncated:
             seen = digest(step.state)
             action = (
                 chosen_action(policy, step.state, actions) if policy else chooser.choice(actions)
@@ -225,6 +236,16 @@ class Examination:
             step = outcome if type(outcome) is Step else Step(outcome)
             yield digest((seen, list(step.rewards)))
         yield digest(step.state)
+
+    def _describe(self, simulator: Any, state: Any) -> list[Any]:
+        """Its actions. A job asks for them and for its labels once, so they must never change."""
+        for _ in range(ASKINGS):
+            actions = listed_actions(simulator, state)
+            facts = {"labels": sorted(names(simulator.labels(state))), "actions": actions}
+            for kind, fact in facts.items():
+                if self._facts.setdefault((kind, encode(state)), digest(fact)) != digest(fact):
+                    self._unsteady = f"the state {state!r:.80} does not always have the same {kind}"
+        return actions
 
     def _try_restoring(self, trial: Trial, simulator: Any) -> None:
         """One state and action, rolled with one seed and then twice with another."""

@@ -38,8 +38,11 @@ class Generators:
         self._handles = {
             name: one for name, one in global_handles().items() if shared is None or name in shared
         }
-        for place, one in enumerate(_held_handles(holders, without)):
-            self._handles[f"{'shared' if shared is None else 'own'} {place}"] = one
+        # A path names the same generator in every process, whatever others there are by then.
+        for path, one in _held_handles(holders, "policy" if shared is None else "space", without):
+            while path in self._handles:
+                path += "'"
+            self._handles[path] = one
 
     def find_new(self) -> bool:
         """A policy may import numpy or torch when it is first called."""
@@ -162,16 +165,18 @@ def is_space(thing: Any) -> bool:
     return gymnasium is not None and isinstance(thing, gymnasium.Space)
 
 
-def _held_handles(holders: tuple[Any, ...], without: Iterable[Any]) -> Iterator[Handle]:
+def _held_handles(
+    holders: tuple[Any, ...], root: str, without: Iterable[Any]
+) -> Iterator[tuple[str, Handle]]:
     in_spaces: set[int] = set()
     skipped = [*global_generators(), *without]
-    for held in walk(holders, "", skipped, lambda one: id(one.value) not in in_spaces):
+    for held in walk(holders, root, skipped, lambda one: id(one.value) not in in_spaces):
         if is_space(held.value):
             # A space makes its generator only when asked for it, and may get another at any time.
             in_spaces.add(id(held.value.np_random))
-            yield _numpy(functools.partial(_bits_of, held.value))
+            yield held.path, _numpy(functools.partial(_bits_of, held.value))
         elif found := handle(held.value):
-            yield found
+            yield held.path, found
 
 
 def _bits_of(space: Any) -> Any:

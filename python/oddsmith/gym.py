@@ -14,7 +14,7 @@ from .call import TOTAL_RETURN, Several, asks_for_steps, difference, sort_polici
 from .connection import Connection
 from .fingerprints import fingerprint_of, parts_of
 from .generators import Generators
-from .gym_arena import Copies, GymArena, require_single, spaces_to_seed, unvectorised
+from .gym_arena import Copies, GymArena, may_sample_spaces, require_single, spaces_of, unvectorised
 from .gym_arena import Labels as Labels
 from .gym_statistics import with_statistics
 from .gym_steps import Merges, step_of
@@ -108,8 +108,8 @@ class GymSimulator:
         is_proven = trust_state or self.verdict.followed
         self._check_shown = None if is_proven else (merges or Merges()).watch(env)
         self._step = step_of(env)
-        self.seeded_spaces = spaces_to_seed(env)
-        self._spaces = Generators(*self.seeded_spaces, shared=())
+        self.spaces = spaces_of(env)
+        self._spaces = Generators(*self.spaces if may_sample_spaces(env) else (), shared=())
         self._current: Any = None
         self._mask: Any = None
         self._was_restored = False

@@ -44,8 +44,10 @@ class GymArena:
         self._env, self._state, self._borrowed = env, state, borrowed
         self._tests = list(labels.values())
         self._layers = [*wrappers_of(env), env.unwrapped]
-        self.seeded_spaces: Sequence[Any] = spaces_to_seed(env)
-        self._spaces = Generators(*self.seeded_spaces, shared=())
+        self.spaces: Sequence[Any] = spaces_of(env)
+        # Seeding one takes as long as a step.
+        others = self.spaces if may_sample_spaces(env) else ()
+        self._spaces = Generators(env.action_space, env.unwrapped.action_space, *others, shared=())
         # Counting steps here spares three wrappers' calls, which pays for much of the seeding.
         counts_steps = private and time_limit and type(env) is wrappers.TimeLimit
         self.ends_after = self.longest_episode if counts_steps else None
@@ -114,14 +116,19 @@ def require_single(env: Any) -> None:
         )
 
 
-def spaces_to_seed(env: Any) -> list[Any]:
-    """Those that it may draw from. A reset does not seed them, and a copy repeats their draws."""
+def spaces_of(env: Any) -> list[Any]:
     layers = [*wrappers_of(env), env.unwrapped]
     members = [vars(one) for layer in layers for one in (layer, *type(layer).__mro__)]
-    spaces = {id(one): one for held in members for one in held.values() if is_space(one)}
-    # Seeding takes as long as a step, and Gymnasium's own code samples no space.
-    is_known = all(map(is_gymnasiums_own, layers))
-    return [one for one in spaces.values() if not is_known or one._np_random is not None]
+    return list(
+        {id(one): one for held in members for one in held.values() if is_space(one)}.values()
+    )
+
+
+def may_sample_spaces(env: Any) -> bool:
+    """A reset does not seed them, so copies repeat their draws. Gymnasium's own code makes none."""
+    layers = [*wrappers_of(env), env.unwrapped]
+    held = (one for layer in layers for one in vars(layer).values())
+    return not all(map(is_gymnasiums_own, layers)) or any(map(callable, held))
 
 
 def _time_limit(env: Any) -> int | None:

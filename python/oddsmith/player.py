@@ -92,7 +92,7 @@ class Player:
         """None if the episodes shared any draws."""
         arenas: list[Any] = [self.arena(lane) for lane in range(min(policy.size, len(play.seeds)))]
         if self._watched is None:
-            self._watched = Generators(*self.policies, without=self.arena().seeded_spaces)
+            self._watched = Generators(*self.policies, without=self.arena().spaces)
         turns = Turns(self.findings.drawn_from)
         if self.findings.drawn_from:
             arenas = [WithOwnStream(arena, turns) for arena in arenas]

@@ -61,6 +61,11 @@ def is_users(thing: Any) -> bool:
     return not is_library((thing if is_code else type(thing)).__module__)
 
 
+def is_adapter(thing: Any) -> bool:
+    """Whether its class is this package's own."""
+    return str(type(thing).__module__).partition(".")[0] == __package__
+
+
 def attributes(thing: Any) -> dict[str, Any]:
     """An object's own, read without running its code."""
     found = {}

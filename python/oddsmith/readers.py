@@ -10,7 +10,7 @@ from typing import Any
 from .bytecode import Uses, methods, uses_of
 from .findings import IdleInstance
 from .generators import handle, is_space
-from .reachable import CONTAINERS, SCALARS, Held, attributes, is_users, walk
+from .reachable import CONTAINERS, SCALARS, Held, attributes, is_adapter, is_users, walk
 from .snapshots import digest
 
 # A wrapper's way to what it wraps, and what describes an environment.
@@ -20,8 +20,9 @@ _UNCHANGING = {"env", "unwrapped", "spec", "_cached_spec", "np_random", "_np_ran
 def is_system(thing: Any) -> bool:
     """A simulator, an environment or a wrapper."""
     kind = type(thing)
-    is_adapter = str(kind.__module__).partition(".")[0] == __package__
-    return not is_adapter and all(callable(getattr(kind, one, None)) for one in ("reset", "step"))
+    return not is_adapter(thing) and all(
+        callable(getattr(kind, one, None)) for one in ("reset", "step")
+    )
 
 
 def layers_of(instance: Any, readers: Iterable[Any]) -> list[Any]:
@@ -44,14 +45,9 @@ class Reader:
 
     def _enters(self, held: Held) -> bool:
         """A model holds the environment that it was trained in, but does not look at it."""
-        if held.name in self._uses.read or held.name in ("env", "model") and held.by_user:
-            return True
-        is_ours = str(type(held.value).__module__).partition(".")[0] == __package__
-        return held.by_user or is_ours or held.name == "model" or self._is_wrapped(held)
-
-    @staticmethod
-    def _is_wrapped(held: Held) -> bool:
-        return held.name == "env" and hasattr(type(held.value), "np_random")
+        is_wrapped = held.name == "env" and hasattr(type(held.value), "np_random")
+        is_named = held.name in self._uses.read or held.name == "model"
+        return held.by_user or is_named or is_wrapped or is_adapter(held.value)
 
     def reaches(self, layers: Iterable[Any]) -> bool:
         return any(layer is one for layer in layers for one in self._systems)

@@ -12,7 +12,7 @@ from typing import Any
 
 from .findings import USUAL_SEED_BITS, Findings
 from .generators import Generators, global_handles
-from .reachable import SCALARS, walk
+from .reachable import SCALARS, is_adapter, walk
 from .snapshots import Snapshot, changed, digest, never_read, snapshot
 from .turns import Stream, Turns
 
@@ -86,7 +86,7 @@ class Trial:
         self._cause: str | None = None
 
     def snapshot(self, instance: Any, without: Iterable[Any] = ()) -> Snapshot:
-        spaces = getattr(instance, "seeded_spaces", ())
+        spaces = instance.spaces if is_adapter(instance) else ()
         return snapshot(instance, "simulator", [*self._without, *spaces, *without], self._unread)
 
     def positions(self) -> dict[str, Any]:
@@ -251,7 +251,5 @@ def _checkers_notes(layers: list[Any]) -> set[str]:
 
 def shown(path: str) -> str:
     """Without the adapters and wrappers on the way."""
-    if re.fullmatch(r"shared \d+", path):
-        return "a generator of the policy's"
     path = re.sub(r".*<\w+>\.", "", path)
     return "`" + re.sub(r"\.(_env|env|_core|_step|step|_simulator)(?=\.)", "", path) + "`"

@@ -99,4 +99,4 @@ class Straying(Walk):
 
 if __name__ == "__main__":
     policy = (lambda spot: "<b>wild</b>") if sys.argv[2:] == ["wild"] else None
-    oddsmith.serve(globals()[sys.argv[1]], policy=policy)
+    oddsmith.serve(globals()[sys.argv[1]], policy=policy, trust_seeds="trusted" in sys.argv)

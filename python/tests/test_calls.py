@@ -289,7 +289,7 @@ def test_the_end_of_the_private_daemon_ends_the_call(tmp_path, monkeypatch):
         (Walk, {"strategy": len}, "policy="),
         (Walk, {"workers": 0}, "from 1"),
         (Walk(), {}, "the simulator's class"),
-        (functools.partial(Walk, threading.Lock()), {"workers": 2}, "cannot be sent"),
+        (functools.partial(lambda _: Walk(), threading.Lock()), {"workers": 2}, "cannot be sent"),
     ],
 )
 def test_a_mistake_is_named(simulator, settings, words):

@@ -183,6 +183,22 @@ def test_a_label_may_read_the_map_of_any_instance():
         assert always_holds(result, 14 / 17) and "one instance" not in result.message
 
 
+def test_a_label_that_its_state_does_not_fix_is_not_frozen():
+    class Hidden(Meters):
+        label_names = ["late"]
+
+        def step(self, action):
+            self.time += 1
+            return Step(0 if self.time < 3 else 3, [0])
+
+        def labels(self, state):
+            return ["late"] * (self.time == 2)
+
+    with pytest.raises(ValueError, match="state 0 does not always have the same labels"):
+        oddsmith.check(Hidden, 'Pmax=? [F "late"]', **BLACK)
+    assert always_holds(oddsmith.check(Hidden, LATE, knowledge="opaque", epsilon=0.2, **SURE), 1)
+
+
 class Shown(gymnasium.ObservationWrapper):
     def __init__(self, env, show):
         super().__init__(env)

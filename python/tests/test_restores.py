@@ -123,7 +123,7 @@ def test_a_restore_of_another_kind_is_not_used(caplog):
     ],
 )
 def test_doctor_finds_each_fault_of_a_restore_and_no_other(name, failed):
-    done = run("doctor", "--exec", python(__file__, name))
+    done = run("doctor", "--exec", python(__file__, name, "trusted"))
     found = [line[5:].split(":")[0] for line in done.stdout.splitlines() if line.startswith("FAIL")]
     assert (found, done.returncode) == (failed, len(failed)), done.stdout
     assert ("the same one in all" in done.stdout) == (name == "Stuck")
@@ -190,4 +190,4 @@ def test_a_rare_event_on_the_frozen_lake():
 
 
 if __name__ == "__main__":
-    oddsmith.serve(globals()[sys.argv[1]])
+    oddsmith.serve(globals()[sys.argv[1]], trust_seeds="trusted" in sys.argv)

@@ -44,7 +44,7 @@ def test_an_exception_reaches_the_user_with_traceback_and_seed():
     ],
 )
 def test_doctor_finds_each_fault_and_no_other(name, failed):
-    done = run("doctor", *serving(name))
+    done = run("doctor", *serving(name, "trusted"))
     found = [line[5:].split(":")[0] for line in done.stdout.splitlines() if line.startswith("FAIL")]
     assert (found, done.returncode) == (failed, len(failed))
 
