@@ -17,8 +17,9 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from .policies import as_policy
+from .policies import Batched, as_policy
 from .sources import is_library, names_in, own_files
+from .strategy import Strategy
 
 # Python's stack is limited, and parameters do not lie deeper than this.
 DEEPEST = 40
@@ -26,6 +27,11 @@ DEEPEST = 40
 _SCALARS = (type(None), bool, int, float, str, bytes)
 _NAMESPACES = (argparse.Namespace, types.SimpleNamespace)
 _BOOKKEEPING = ("__dict__", "__weakref__", "__firstlineno__", "__slotnames__")
+# Stored jobs know these classes by these hashes, so their source may change.
+_OWN_KINDS: dict[type, str] = {
+    Batched: "fedf56e5dd521452c1747ddd85f07699",
+    Strategy: "a2c7db7f6a8505c90afe224cdc9b8339",
+}
 
 
 def fingerprint_of(parts: list[Any]) -> str:
@@ -37,7 +43,13 @@ def fingerprint_of(parts: list[Any]) -> str:
 
 
 def parts_of(policies: Mapping[str, Any] | None) -> list[Any]:
-    return [part for name, one in (policies or {}).items() for part in (name, as_policy(one))]
+    parts: list[Any] = []
+    for name, given in (policies or {}).items():
+        policy = as_policy(given)
+        # Samples that were taken without masks are of another policy.
+        is_masked = isinstance(policy, Batched) and policy.takes_masks()
+        parts += [name, policy, *["masked"] * is_masked]
+    return parts
 
 
 class _Describer:
@@ -45,7 +57,7 @@ class _Describer:
 
     def __init__(self) -> None:
         self._met: dict[int, tuple[int, Any]] = {}
-        self._kinds: dict[type, str] = {}
+        self._kinds = dict(_OWN_KINDS)
         self._read: set[str] = set()
         self._mentioned: set[str] = set()
 

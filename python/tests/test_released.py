@@ -103,12 +103,16 @@ def refuse(**hello):
 for name in ("oddsmith.worker", "oddsmith.service"):
     if name in sys.modules:
         sys.modules[name].Hello = refuse
-for serve in (
+servers = [
     lambda: oddsmith.serve(Walk),
     lambda: oddsmith.serve(Walk, policy=sure),
     lambda: oddsmith.serve(functools.partial(windy, 0.5, {"size": (2,)})),
     lambda: oddsmith.gym.serve("FrozenLake-v1", {"goal": goal}),
-):
+]
+if hasattr(oddsmith, "Batched"):
+    rows = oddsmith.Batched(lambda seen: [0] * len(seen), 8)
+    servers.append(lambda: oddsmith.gym.serve_policy("CartPole-v1", rows))
+for serve in servers:
     try:
         serve()
     except Told as told:
@@ -120,4 +124,4 @@ def test_stored_jobs_still_know_their_workers(released):
     script = released / "python/tests/fingerprints.py"
     script.write_text(FINGERPRINTS)
     then, now = (python_with(root / "python", script, cwd=released) for root in (released, ROOT))
-    assert then == now and len(set(now.split())) == 4
+    assert now.startswith(then) and len(set(then.split())) >= 4
