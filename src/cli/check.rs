@@ -6,6 +6,7 @@ use super::client::Client;
 use super::exec::{Exec, PrivateDaemon};
 use super::exports::Exports;
 use super::following::{Following, Signals};
+use super::gate::Require;
 use super::job_flags::{JobFlags, duration};
 use super::model_check::{ModelCheck, PropertyFile};
 use super::printer::Printer;
@@ -42,6 +43,8 @@ pub(super) struct Check {
     #[command(flatten)]
     job: JobFlags,
     #[command(flatten)]
+    require: Require,
+    #[command(flatten)]
     file: PropertyFile,
     #[command(flatten)]
     exports: Exports,
@@ -64,6 +67,7 @@ impl Check {
                     exports: &self.exports,
                     registry: &registry,
                     json: self.json,
+                    require: self.require,
                     signals: Signals::listen()?,
                     rung: None.into(),
                 };
@@ -88,17 +92,20 @@ impl Check {
             ("--stall-timeout", stall_timeout),
         ];
         unused_flags::of_flags(given, "without --exec");
+        unused_flags::of_built_in_simulator();
     }
 
     /// Which flags play no part depends on the rung, so the notes on them follow its name.
     fn printer(&self, spec: &JobSpec, usual_property: Option<&str>) -> Result<Printer, Failure> {
-        let printer = Printer::new(self.job.properties(usual_property)?, spec.seed, self.json);
+        let printer = Printer::new(self.job.properties(usual_property)?, spec.seed, self.json)
+            .with_gate(self.require.gate(spec.properties())?);
         Ok(printer.naming_rung(unused_flags::once_on_rung(spec.clone())))
     }
 
     async fn with_workers(&self, exec: Exec<'_>) -> Outcome {
         let spec = self.job.spec(None)?;
         self.exports.check_against(&spec)?;
+        self.require.gate(spec.properties())?;
         PrivateDaemon::run(
             exec,
             self.plugins.clone(),

@@ -10,7 +10,8 @@ use super::{Failure, Outcome, unused_flags};
 use crate::engine::{self, Update};
 use crate::wire::proto::job_service_client::JobServiceClient;
 use crate::wire::proto::{
-    self, CancelJobRequest, ExportJobRequest, ListWorkersRequest, SubmitJobRequest, WatchJobRequest,
+    self, CancelJobRequest, ExportJobRequest, GetJobRequest, ListWorkersRequest, SubmitJobRequest,
+    WatchJobRequest,
 };
 use crate::wire::{Connection, Link, MAX_MESSAGE_BYTES, describe, is_transient};
 
@@ -62,6 +63,11 @@ impl Client {
             .await?
             .job
             .unwrap_or_default())
+    }
+
+    pub(super) async fn job(&mut self, job_id: String) -> Result<proto::Job, Failure> {
+        let found = self.call(async |calls| calls.get_job(GetJobRequest { job_id }).await);
+        Ok(found.await?.job.unwrap_or_default())
     }
 
     pub(super) async fn cancel(&mut self, job_id: String) -> Result<proto::Job, Failure> {

@@ -1,6 +1,7 @@
 //! `oddsmith estimate`.
 
-use super::job_flags::{Question, checked, range};
+use super::gate::Require;
+use super::job_flags::{Question, range};
 use super::printer::{Printer, note};
 use super::{Outcome, unused_flags};
 use crate::engine::{JobSpec, estimate_from_log};
@@ -20,6 +21,8 @@ pub(super) struct Estimate {
     json: bool,
     #[command(flatten)]
     question: Question,
+    #[command(flatten)]
+    require: Require,
     /// The least and the most that one step can earn. A reward needs it
     #[arg(long, value_name = "LEAST,MOST", value_parser = range, allow_hyphen_values = true)]
     reward_range: Option<(f64, f64)>,
@@ -32,11 +35,12 @@ pub(super) struct Estimate {
 
 impl Estimate {
     pub(super) fn run(self) -> Outcome {
-        let mut spec = checked(JobSpec {
+        let mut spec = self.question.checked(JobSpec {
             reward_range: self.reward_range,
             fixed_rewards: self.fixed_rewards,
             ..self.question.single_spec(None)?
         })?;
+        let gate = self.require.gate([spec.property.as_str()])?;
         unused_flags::of_plugins(&self.plugins);
         let registry = Registry::open(self.plugins, None)?;
         let parts = registry.parts(&spec)?;
@@ -44,7 +48,8 @@ impl Estimate {
         unused_flags::of_log(&spec, &log);
         notes.iter().for_each(|text| note(text));
         let update = estimate_from_log(&log, &spec, parts)?;
-        let mut printer = Printer::new(self.question.properties(None)?, 0, self.json);
+        let mut printer =
+            Printer::new(self.question.properties(None)?, 0, self.json).with_gate(gate);
         printer.update(&update)?;
         printer.finish(&update)
     }

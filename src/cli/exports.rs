@@ -7,7 +7,7 @@ use super::{Failure, Misuse};
 use crate::engine::JobSpec;
 use crate::export::{Findings, Format};
 
-#[derive(clap::Args)]
+#[derive(Default, clap::Args)]
 #[command(next_help_heading = "Exports")]
 pub(super) struct Exports {
     /// The best strategy found and its certified bound, as CSV if the name ends in .csv, else JSON

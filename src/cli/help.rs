@@ -6,18 +6,18 @@ use clap::Command;
 const COMMON: &[(&str, &str)] = &[
     (
         "check",
-        "example exec property epsilon delta p-min return-range seed timeout json",
+        "example exec property epsilon delta p-min return-range seed timeout require json",
     ),
     (
         "submit",
-        "simulator property epsilon delta p-min return-range seed timeout",
+        "simulator property epsilon delta p-min return-range seed timeout require",
     ),
     (
         "estimate",
-        "property label absorbing all-actions-logged p-min reward-range fixed-rewards epsilon delta json",
+        "property label absorbing all-actions-logged p-min reward-range fixed-rewards epsilon delta require json",
     ),
     ("explain", "example property dot json"),
-    ("refine", "epsilon max-episodes timeout"),
+    ("refine", "epsilon max-episodes timeout require"),
 ];
 
 /// A flag that is in neither table comes last, under the heading that it was declared with.
@@ -26,7 +26,7 @@ const HEADINGS: &[(&str, &str)] = &[
     ("Models and examples", "properties only constants levels"),
     (
         "What is known of the simulator",
-        "knowledge access p-min reward-range fixed-rewards",
+        "knowledge access p-min reward-range fixed-rewards seed-bits",
     ),
     (
         "What the log does not show",

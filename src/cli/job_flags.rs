@@ -12,8 +12,8 @@ pub(super) struct Question {
     /// The question, such as 'Pmax=? [F "goal"]': the best chance of ever reaching the label goal. A job may have several
     #[arg(long, short)]
     property: Vec<String>,
-    /// Stop when the bounds are this close. Give one width for all properties, or one for each
-    #[arg(long, default_values_t = [JobSpec::default().epsilon], value_delimiter = ',', allow_negative_numbers = true)]
+    /// Stop when the bounds are this close. Give one width for all properties, or one for each [default: 0.01, or what suits the threshold]
+    #[arg(long, value_delimiter = ',', allow_negative_numbers = true)]
     epsilon: Vec<f64>,
     /// Take epsilon as a fraction of the value
     #[arg(long)]
@@ -197,7 +197,7 @@ impl Question {
 
     fn check_epsilons(&self, properties: usize) -> Result<(), Misuse> {
         match self.epsilon.len() {
-            epsilons if epsilons == 1 || epsilons == properties => Ok(()),
+            epsilons if epsilons <= 1 || epsilons == properties => Ok(()),
             epsilons => Err(Misuse(format!(
                 "--epsilon has {epsilons} values and --property {properties}; give one epsilon for all, or one for each, with a point for decimals"
             ))),
@@ -214,8 +214,8 @@ impl Question {
                 epsilon: self.epsilon.get(index).copied(),
             })
         };
-        checked(JobSpec {
-            epsilon: self.epsilon[0],
+        self.checked(JobSpec {
+            epsilon: *self.epsilon.first().unwrap_or(&JobSpec::default().epsilon),
             more_properties: (1..count).map(question).collect::<Result<_, String>>()?,
             relative: self.relative,
             delta: self.delta,
@@ -232,11 +232,16 @@ impl Question {
             ..JobSpec::new(inline_files(&properties[0])?)
         })
     }
-}
 
-pub(super) fn checked(spec: JobSpec) -> Result<JobSpec, Failure> {
-    spec.validate().map_err(|error| Misuse(error.to_string()))?;
-    Ok(spec)
+    /// Call it after any change to the ranges, on which the default epsilon depends.
+    pub(super) fn checked(&self, spec: JobSpec) -> Result<JobSpec, Failure> {
+        let spec = match self.epsilon.is_empty() {
+            true => spec.with_default_epsilon(),
+            false => spec,
+        };
+        spec.validate().map_err(|error| Misuse(error.to_string()))?;
+        Ok(spec)
+    }
 }
 
 impl JobFlags {
@@ -252,7 +257,7 @@ impl JobFlags {
     pub(super) fn spec_for(&self, property: &str, place: usize) -> Result<JobSpec, Failure> {
         let (mut flags, epsilons) = (self.clone(), &self.question.epsilon);
         flags.question.property = vec![property.to_owned()];
-        flags.question.epsilon = vec![*epsilons.get(place).unwrap_or(&epsilons[0])];
+        flags.question.epsilon = Vec::from_iter(epsilons.get(place).or(epsilons.first()).copied());
         flags.spec(None)
     }
 
@@ -270,7 +275,7 @@ impl JobFlags {
     }
 
     pub(super) fn spec(&self, usual_property: Option<&str>) -> Result<JobSpec, Failure> {
-        checked(JobSpec {
+        self.question.checked(JobSpec {
             access: self.access,
             fixed_rewards: self.fixed_rewards,
             seed_bits: self.seed_bits,

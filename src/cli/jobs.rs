@@ -4,6 +4,7 @@ use std::process::ExitCode;
 
 use super::client::Client;
 use super::exports::Exports;
+use super::gate::{Gate, Require};
 use super::job_flags::{JobFlags, Limits};
 use super::printer::{Printer, say, say_json, say_table};
 use super::{Misuse, Outcome, unused_flags};
@@ -11,7 +12,7 @@ use crate::engine::{Rung, Update};
 use crate::export::{bounds, count, sentence};
 use crate::wire::Connection;
 use crate::wire::proto::{
-    self, DeleteJobRequest, GetJobRequest, ListJobsRequest, RefineJobRequest, SwapEstimatorRequest,
+    self, DeleteJobRequest, ListJobsRequest, RefineJobRequest, SwapEstimatorRequest,
 };
 
 #[derive(clap::Args)]
@@ -53,6 +54,8 @@ pub(super) enum Command {
         #[command(flatten)]
         job: Box<JobFlags>,
         #[command(flatten)]
+        require: Require,
+        #[command(flatten)]
         connection: Connection,
     },
     /// Follow a job to its end. Ctrl-C leaves it running
@@ -64,6 +67,8 @@ pub(super) enum Command {
         /// Start with the updates after this one, instead of with the latest
         #[arg(long, value_name = "SEQUENCE")]
         after: Option<u64>,
+        #[command(flatten)]
+        require: Require,
         #[command(flatten)]
         target: Target,
         #[command(flatten)]
@@ -85,6 +90,8 @@ pub(super) enum Command {
         target: Target,
         #[command(flatten)]
         limits: Limits,
+        #[command(flatten)]
+        require: Require,
     },
     /// Give a running job another estimator. This raises its delta
     #[command(after_help = "Example:\n  oddsmith swap 3f9c01ab77de --estimator chernoff")]
@@ -116,9 +123,11 @@ impl Command {
                 simulator,
                 idempotency_key,
                 job,
+                require,
                 connection,
             } => {
                 let (spec, mut client) = (job.spec(None)?, Client::new(&connection)?);
+                let gate = require.gate(spec.properties())?;
                 let worker = client.newest_worker(&simulator).await;
                 let rung = spec.rung().or(worker.only_plays.then_some(Rung::Opaque));
                 unused_flags::of_job(&spec.clone().on_rung(rung), worker.can_expand);
@@ -128,24 +137,20 @@ impl Command {
                 let submitted = client
                     .submit(simulator, spec, job.limits.timeout, idempotency_key)
                     .await?;
-                say(submitted.id)
+                say_id_and_await(client, &submitted, gate).await
             }
             Self::Watch {
                 json,
                 after,
+                require,
                 target: Target { id, connection },
                 exports,
             } => {
                 exports.check()?;
                 let mut client = Client::new(&connection)?;
-                let found = client
-                    .call(async |calls| calls.get_job(GetJobRequest { job_id: id }).await)
-                    .await?;
-                let job = found.job.unwrap_or_default();
-                let printer = Printer::new(vec![job.property.clone()], job.seed, json);
-                client
-                    .follow(&job, after, printer.naming_rung(|_, _| ()), &exports)
-                    .await
+                let job = client.job(id).await?;
+                let printer = printer_for(&job, json, gate_for(&job, require)?);
+                client.follow(&job, after, printer, &exports).await
             }
             Self::Jobs(listing) => list_jobs(listing).await,
             Self::Workers(listing) => list_workers(listing).await,
@@ -156,7 +161,13 @@ impl Command {
                 epsilon,
                 target: Target { id, connection },
                 limits,
+                require,
             } => {
+                let mut client = Client::new(&connection)?;
+                let gate = match require.is_given() {
+                    true => gate_for(&client.job(id.clone()).await?, require)?,
+                    false => None,
+                };
                 let timeout_seconds = limits.timeout.map(|time| time.as_secs_f64());
                 let request = RefineJobRequest {
                     job_id: id,
@@ -164,12 +175,10 @@ impl Command {
                     max_episodes: limits.max_episodes,
                     timeout_seconds,
                 };
-                say(Client::new(&connection)?
+                let refined = client
                     .call(async |calls| calls.refine_job(request).await)
-                    .await?
-                    .job
-                    .unwrap_or_default()
-                    .id)
+                    .await?;
+                say_id_and_await(client, &refined.job.unwrap_or_default(), gate).await
             }
             Self::Swap {
                 estimator,
@@ -208,6 +217,26 @@ impl Command {
             }
         }
     }
+}
+
+fn gate_for(job: &proto::Job, require: Require) -> Result<Option<Gate>, Misuse> {
+    let latest = Update::from(job.latest.clone().unwrap_or_default());
+    require.gate(latest.by_property(&job.property).map(|(text, _)| text))
+}
+
+fn printer_for(job: &proto::Job, json: bool, gate: Option<Gate>) -> Printer {
+    let printer = Printer::new(vec![job.property.clone()], job.seed, json);
+    printer.with_gate(gate).naming_rung(|_, _| ())
+}
+
+/// A gate needs the job's end, so only then is the job followed.
+async fn say_id_and_await(mut client: Client, job: &proto::Job, gate: Option<Gate>) -> Outcome {
+    let said = say(&job.id)?;
+    if gate.is_none() {
+        return Ok(said);
+    }
+    let printer = printer_for(job, false, gate);
+    client.follow(job, None, printer, &Exports::default()).await
 }
 
 fn say_state(job: proto::Job) -> Outcome {

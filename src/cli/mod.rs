@@ -9,6 +9,7 @@ mod exec;
 mod explain;
 mod exports;
 mod following;
+mod gate;
 mod help;
 mod job_flags;
 mod jobs;
@@ -38,7 +39,8 @@ Examples:
   oddsmith check --exec 'python sim.py' --property 'Pmax=? [F \"goal\"]' --p-min 0.1
   oddsmith check model.prism --properties model.props
 
-Exit status: 0 converged, 1 error, 2 usage, 3 stopped early with valid but wider bounds."
+Exit status: 0 converged, 1 error, 2 usage, 3 stopped early with valid but wider bounds,
+4 a threshold is not shown to hold (with --require)."
 )]
 struct CommandLine {
     #[command(subcommand)]

@@ -10,6 +10,7 @@ use std::time::{Duration, Instant};
 
 use super::exports::Exports;
 use super::following::{Following, Signals};
+use super::gate::{NOT_SHOWN, Require};
 use super::job_flags::JobFlags;
 use super::outcome::{Failure, Misuse, Outcome};
 use super::printer::{Part, Printer, note, printable, say_json};
@@ -55,6 +56,7 @@ pub(super) struct ModelCheck<'a> {
     pub(super) exports: &'a Exports,
     pub(super) registry: &'a Registry,
     pub(super) json: bool,
+    pub(super) require: Require,
     pub(super) signals: Signals,
     /// The one that was named last.
     pub(super) rung: Cell<Option<Rung>>,
@@ -85,6 +87,10 @@ impl ModelCheck<'_> {
         let began = Instant::now();
         let places = questions.last().map_or(0, |asked| asked.place + 1);
         self.job.check_epsilons(places)?;
+        let texts = questions
+            .iter()
+            .map(|asked| asked.plain.as_deref().unwrap_or(&asked.text));
+        self.require.gate(texts)?;
         let jobs = questions.iter().filter(|asked| asked.plain.is_ok()).count();
         if jobs > 1 && !self.exports.wanted().is_empty() {
             let advice = "exports and reports are for one property; pick it with --only";
@@ -92,6 +98,7 @@ impl ModelCheck<'_> {
         }
         let is_list = questions.len() > 1 || self.job.typed_properties().is_empty();
         let (mut left, mut is_wide, mut has_failed) = (jobs as u32, false, false);
+        let mut fails_gate = false;
         for (index, asked) in questions.iter().enumerate() {
             let part = is_list.then(|| Part {
                 index,
@@ -123,6 +130,7 @@ impl ModelCheck<'_> {
                 self.answer(turn, explored).await
             };
             match answer.await {
+                Ok(status) if status == ExitCode::from(NOT_SHOWN) => fails_gate = true,
                 Ok(status) => is_wide |= status != ExitCode::SUCCESS,
                 Err(failure) if !is_list || failure.is::<std::io::Error>() => return Err(failure),
                 Err(failure) => {
@@ -133,6 +141,7 @@ impl ModelCheck<'_> {
         }
         Ok(ExitCode::from(match (has_failed, is_wide) {
             (true, _) => 1,
+            _ if fails_gate => NOT_SHOWN,
             (false, true) => 3,
             (false, false) => 0,
         }))
@@ -231,8 +240,9 @@ impl ModelCheck<'_> {
 
     async fn follow(&self, turn: Turn<'_>, mut run: impl Run) -> Outcome {
         let (spec, property) = (turn.spec.clone(), turn.asked.text.clone());
-        let mut printer =
-            Printer::new(vec![property.clone()], spec.seed, self.json).with_part(turn.part);
+        let mut printer = Printer::new(vec![property.clone()], spec.seed, self.json)
+            .with_part(turn.part)
+            .with_gate(self.require.gate_for_some(spec.properties()));
         let update = run.job().update();
         if self.rung.replace(update.knowledge) != update.knowledge {
             printer = printer.naming_rung(unused_flags::once_on_rung(spec));

@@ -7,6 +7,7 @@ use std::process::ExitCode;
 use comfy_table::{Table, presets};
 use indicatif::{ProgressBar, ProgressStyle};
 
+use super::gate::{Gate, NOT_SHOWN};
 use super::{Failure, Outcome};
 use crate::engine::{Access, Rung, Status, Update};
 use crate::export::{bounds, count, sentence};
@@ -82,6 +83,7 @@ pub(super) struct Printer {
     seed: u64,
     json: bool,
     part: Option<Part>,
+    gate: Option<Gate>,
     bar: ProgressBar,
     notes_said: HashSet<String>,
     first_steps: Option<u64>,
@@ -106,6 +108,7 @@ impl Printer {
             seed,
             json,
             part: None,
+            gate: None,
             bar,
             notes_said: HashSet::new(),
             first_steps: None,
@@ -115,6 +118,11 @@ impl Printer {
 
     pub(super) fn with_part(mut self, part: Option<Part>) -> Self {
         self.part = part;
+        self
+    }
+
+    pub(super) fn with_gate(mut self, gate: Option<Gate>) -> Self {
+        self.gate = gate;
         self
     }
 
@@ -240,10 +248,17 @@ impl Printer {
                 self.note_about(&property, &update.message, !last.answers.is_empty());
             }
         }
-        Ok(ExitCode::from(if last.status == Status::Converged {
-            0
-        } else {
-            3
+        let shortfalls = match &self.gate {
+            Some(gate) => gate.shortfalls(&self.each_property(last)),
+            None => Vec::new(),
+        };
+        for shortfall in &shortfalls {
+            eprintln!("--require is not met: {}", printable(shortfall));
+        }
+        Ok(ExitCode::from(match last.status {
+            _ if !shortfalls.is_empty() => NOT_SHOWN,
+            Status::Converged => 0,
+            _ => 3,
         }))
     }
 }

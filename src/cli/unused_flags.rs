@@ -152,6 +152,13 @@ fn of_improvements(spec: &JobSpec, in_use: &[Improvement], when: &str) {
     }
 }
 
+/// Model files and examples take seeds of any width.
+pub(super) fn of_built_in_simulator() {
+    if was_typed("--seed-bits") {
+        note("--seed-bits is not needed without --exec, and only leaves the job fewer seeds");
+    }
+}
+
 pub(super) fn of_plugins(options: &PluginOptions) {
     if options.plugin_dir.is_none() {
         let given = [

@@ -98,7 +98,7 @@ impl Daemon {
         {
             let first = self.store.job(&id)?.request;
             spec.seed = if has_seed { spec.seed } else { first.spec.seed };
-            if (first.simulator, first.spec) != (simulator, spec) {
+            if first.simulator != simulator || !spec.repeats(&first.spec) {
                 return Err(Status::already_exists(format!(
                     "job {id} has this idempotency key and other settings; use a new key"
                 )));

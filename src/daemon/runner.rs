@@ -21,7 +21,7 @@ use super::Daemon;
 use super::jobs::Handle;
 use super::mail::{Controls, Mail};
 use super::store::{Entry, Request};
-use crate::engine::{self, Access, Checkpoint, Job, JobError, Parts, Stop, Update};
+use crate::engine::{self, Access, Checkpoint, Evaluation, Job, JobError, Parts, Stop, Update};
 use crate::model::{Abilities, Offer};
 use crate::process::{catch_panic, lock, unix_time};
 
@@ -210,7 +210,12 @@ impl Runner {
                 Carrier::new(&self.request.spec, fleet, self.mailbox.clone()),
             ));
         }
-        if std::mem::take(&mut self.is_held_up) || looks {
+        let long_walk = self.evaluation().and_then(Evaluation::advice_on_long_walk);
+        if let Some(advice) = long_walk.filter(|_| !looks) {
+            if !std::mem::replace(&mut self.is_held_up, true) {
+                self.handle.feed.set_waiting(advice);
+            }
+        } else if std::mem::take(&mut self.is_held_up) || looks {
             self.handle.feed.set_waiting(self.why_waiting());
         }
         let mut began_round = false;
@@ -237,16 +242,24 @@ impl Runner {
         Ok(())
     }
 
+    fn evaluation(&self) -> Option<&Evaluation> {
+        self.job.as_ref()?.0.evaluation()
+    }
+
     fn name_slow_worker(&mut self) {
         let fleet = self.job.as_ref().map(|(_, carrier)| &carrier.fleet);
         let slow = fleet.and_then(|fleet| self.daemon.pool.slow_worker(fleet, SILENCE));
         if let Some((id, task)) = slow {
             self.is_held_up = true;
+            let advice = self.evaluation().and_then(Evaluation::advice_on_waiting);
             self.handle.feed.set_waiting(format!(
                 "waiting for worker {id} of simulator \"{}\" to {task}, which has taken it more \
-                 than {SILENCE:?}; if it hangs, it is dropped after {} (--stall-timeout)",
+                 than {SILENCE:?}; if it hangs, it is dropped after {} (--stall-timeout){}",
                 self.request.simulator,
-                humantime::format_duration(self.daemon.options.stall_timeout())
+                humantime::format_duration(self.daemon.options.stall_timeout()),
+                advice
+                    .map(|advice| format!("; {advice}"))
+                    .unwrap_or_default()
             ));
         }
     }

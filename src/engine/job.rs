@@ -190,6 +190,13 @@ impl Job {
         }
     }
 
+    pub(crate) fn evaluation(&self) -> Option<&Evaluation> {
+        match &self.0 {
+            Body::Opaque(evaluation) => Some(evaluation),
+            _ => None,
+        }
+    }
+
     /// What has the job's strategy, model and counts.
     pub(crate) fn inquiry(&mut self) -> Result<&mut Inquiry, JobError> {
         let why = match &mut self.0 {

@@ -167,7 +167,11 @@ pub(crate) fn estimate_from_log(
     Progress::default().judge(&standing, &mut update);
     if update.status != Status::Converged {
         update.status = Status::Exhausted;
-        update.message = "the log has too few rows for epsilon".to_owned();
+        update.message = match spec.thresholds_set_epsilon {
+            true => "the log has too few rows to decide the threshold",
+            false => "the log has too few rows for epsilon",
+        }
+        .to_owned();
     }
     (update.sequence, update.episodes_left) = (1, None);
     Ok(update)

@@ -22,6 +22,8 @@ pub(crate) const KIND: &str = "interval-model";
 pub(crate) const VERSION: u32 = 2;
 const UNSEEN_KIND: &str = "unseen-successors";
 const UNSEEN_VERSION: u32 = 2;
+const SWAP_KIND: &str = "swap-in-round";
+const SWAP_VERSION: u32 = 1;
 const LENGTHS_KIND: &str = "episode-lengths";
 const LENGTHS_VERSION: u32 = 1;
 
@@ -323,7 +325,7 @@ impl Study {
                 "another swap would raise the job's delta to 1; start a new job instead".to_owned(),
             ));
         }
-        books.estimates.dice.change_estimator(menu);
+        books.estimates.change_estimator(menu);
         self.estimator = estimator;
         let effort = books.effort(world, 0);
         let found = books.estimates.preview(world, &*self.estimator, effort)?;
@@ -351,10 +353,12 @@ impl Study {
         let own = Part::of(KIND, VERSION, &(self.estimator.id(), &self.books));
         let unseen = self.books.estimates.pair_dice.unseen.as_ref();
         let lengths = Part::of(LENGTHS_KIND, LENGTHS_VERSION, &self.books.totals.lengths);
+        let swap = self.books.estimates.skip_round_from;
         [own, self.sampler.save(), lengths]
             .into_iter()
             .chain(unseen.map(|unseen| Part::of(UNSEEN_KIND, UNSEEN_VERSION, unseen)))
             .chain(self.roster.save())
+            .chain(swap.map(|first| Part::of(SWAP_KIND, SWAP_VERSION, &first)))
             .collect()
     }
 
@@ -375,6 +379,9 @@ impl Study {
             return Ok(None);
         }
         books.estimates.pair_dice.unseen = unseen;
+        // If it cannot be read, no die counts the round.
+        books.estimates.skip_round_from = (parts.iter().any(|part| part.kind == SWAP_KIND))
+            .then(|| Part::read(parts, SWAP_KIND, SWAP_VERSION).unwrap_or(0));
         books.totals.lengths = Part::read(parts, LENGTHS_KIND, LENGTHS_VERSION).unwrap_or_default();
         Ok(Some(Self {
             estimator: find(&estimator).map_err(JobError::Plugin)?,

@@ -1,7 +1,7 @@
 //! Several properties in grey or black box. Each has an inquiry of its own, with its own episodes
 //! and an equal share of delta, and they take turns by the round.
 
-use super::answer::{Answer, LedgerRow, Report, Status, Update};
+use super::answer::{Answer, LedgerRow, Report, Status, Update, few_seeds};
 use super::error::JobError;
 use super::inquiry::Inquiry;
 use super::question::{FindEstimator, JobSpec, Parts};
@@ -142,6 +142,10 @@ impl Turns {
                 .map(|(update, spec)| Answer::of(&spec.property, update))
                 .collect(),
         );
+        // Otherwise the job has the message of one of its properties, with all the notes.
+        if self.update.status == Status::Converged && self.update.episodes > 0 {
+            self.update.message = few_seeds(&self.spec).unwrap_or_default();
+        }
         let change =
             |(index, record): (usize, Record)| (index, record.encode(), json(updates[index]));
         encode(&records.into_iter().map(change).collect::<Changes>())

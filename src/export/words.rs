@@ -65,6 +65,13 @@ pub(crate) fn sentence(property: &str, update: &Update) -> String {
     };
     let cost = match (update.episodes, update.steps) {
         (0, 0) if update.status == Status::Converged => "no samples were needed".to_owned(),
+        (0, 0) if update.unused_episodes > 0 => match update.unused_steps {
+            0 => "stopped before any episode came back".to_owned(),
+            steps => format!(
+                "stopped in its first round, after at least {} steps",
+                count(steps)
+            ),
+        },
         (0, steps) => format!("{} steps", count(steps)),
         (_, steps) if update.access == Some(Access::Restore) => {
             format!("{} steps from restored states", count(steps))

@@ -76,6 +76,7 @@ fn books(old: Learner, plan_is_binding: bool) -> Books {
     let estimates = carry!(old => Estimates {
         dice, fell_back, frozen, built_at_revision;
         mean_rewards: None,
+        skip_round_from: None,
         pair_dice: carry!(pairs => PairDice { dice, accounts, discovered, open; unseen: None }),
         stages: Stages { plain: old.stages.plain.map(stage), reduced: old.stages.reduced.map(stage) },
         watch: carry!(watch => Watch { began_at, reviewed_at, cut_rolls })

@@ -182,6 +182,18 @@ impl Dice {
         }
     }
 
+    pub(crate) fn count(&self) -> usize {
+        self.dice.len()
+    }
+
+    /// Keeps the rolls since the last estimate, and all before them, from the estimator. It applies
+    /// to the dice from the index `first` on.
+    pub(crate) fn skip_latest_rolls(&mut self, first: usize) {
+        for id in self.rolled.iter().filter(|id| id.index() >= first) {
+            self.dice[id.index()].tally.skip_the_past();
+        }
+    }
+
     /// Narrows the intervals of the dice that were rolled.
     pub(crate) fn estimate(&mut self, estimator: &dyn Estimator) -> Result<(), DiceError> {
         let scheduled = estimator.validity() == Validity::OneSampleSize && !self.one_look;

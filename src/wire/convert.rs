@@ -152,14 +152,14 @@ impl From<JobSpec> for proto::JobSpec {
         let names = spec.without.iter().filter_map(ValueEnum::to_possible_value);
         Self {
             property: spec.property,
-            epsilon: Some(spec.epsilon),
+            epsilon: Some(spec.epsilon).filter(|_| !spec.thresholds_set_epsilon),
             relative: spec.relative,
             delta: Some(spec.delta),
             seed: Some(spec.seed),
             knowledge,
             access: access_number(spec.access),
             fixed_rewards: spec.fixed_rewards,
-            seed_bits: Some(spec.seed_bits),
+            seed_bits: Some(spec.seed_bits).filter(|&bits| bits != JobSpec::default().seed_bits),
             more_properties: each(spec.more_properties),
             return_range: least.or(most).map(|_| proto::ReturnRange { least, most }),
             p_min: spec.p_min,
@@ -195,8 +195,10 @@ impl TryFrom<proto::JobSpec> for JobSpec {
                 format!("there is no improvement named {name}; `oddsmith check --help` lists them")
             })
         };
-        Ok(Self {
+        let has_epsilon = spec.epsilon.is_some();
+        let spec = Self {
             epsilon: spec.epsilon.unwrap_or(usual.epsilon),
+            thresholds_set_epsilon: false,
             relative: spec.relative,
             delta: spec.delta.unwrap_or(usual.delta),
             seed: spec.seed.unwrap_or_else(crate::process::random_seed),
@@ -239,6 +241,10 @@ impl TryFrom<proto::JobSpec> for JobSpec {
             },
             property: spec.property,
             more_properties: each(spec.more_properties),
+        };
+        Ok(match has_epsilon {
+            true => spec,
+            false => spec.with_default_epsilon(),
         })
     }
 }

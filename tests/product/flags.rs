@@ -26,6 +26,19 @@ fn a_flag_without_effect_gets_a_note() {
 }
 
 #[test]
+fn narrow_seeds_get_a_note_where_they_are_few_or_needless() {
+    let check = |flags: &str| {
+        run(&format!(
+            "check --example gambler --epsilon 0.3 --seed 1 {flags}"
+        ))
+    };
+    let few = check("--seed-bits 16").ok().err;
+    assert!(few.contains("not needed without --exec") && few.contains("only 65536 seeds"));
+    assert!(!check("").ok().err.contains("--seed-bits"));
+    check("--seed-bits 65").fails(2, "from 1 to 64");
+}
+
+#[test]
 fn a_variable_that_nothing_reads_gets_a_note() {
     let notes = |name| {
         Ran::of(command("plan --epsilon 0.5").env(name, "1"))

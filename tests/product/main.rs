@@ -6,6 +6,7 @@ mod commands;
 mod daemon;
 mod durability;
 mod flags;
+mod gates;
 mod harness;
 mod limits;
 mod log_endings;

@@ -316,3 +316,45 @@ fn the_best_total_reward_is_told_to_name_an_end() {
             .fails(1, "ask for C<=k or F \"label\"");
     }
 }
+
+/// It has no time limit, and slowly gets nowhere.
+#[derive(Clone)]
+struct Stuck;
+
+impl Player for Stuck {
+    fn info(&self) -> PlayerInfo {
+        let mut info = PlayerInfo::default();
+        info.labels = vec!["goal".to_owned()];
+        info
+    }
+
+    fn reset(&mut self, _: u64, _: usize, _: &mut [bool]) -> Result<Phase, SimulatorError> {
+        Ok(Phase::Running)
+    }
+
+    fn step(&mut self, _: &mut [bool], _: &mut [f64]) -> Result<Phase, SimulatorError> {
+        std::thread::sleep(std::time::Duration::from_secs(1));
+        Ok(Phase::Running)
+    }
+}
+
+#[test]
+fn a_wait_for_a_stuck_policy_is_explained() {
+    let daemon = Daemon::start("");
+    let connection = Connection::new(&daemon.url);
+    std::thread::spawn(move || oddsmith::serve_player(Stuck, "stuck", &connection));
+    daemon.wait_for_workers(1);
+    let submit = r#"submit --simulator stuck -p 'P=? [F "goal"]' --timeout 12"#;
+    let id = daemon.run(submit).ok().out;
+    let ran = daemon.run(&format!("watch {id}"));
+    let says = |first: &str| {
+        ran.err
+            .lines()
+            .any(|line| line.contains(first) && line.contains("if a policy is stuck"))
+    };
+    assert!(says("waiting for worker") && says("--timeout"), "{ran:?}");
+    assert!(
+        ran.code == 3 && ran.out.contains("before any episode came back"),
+        "{ran:?}"
+    );
+}

@@ -2,8 +2,19 @@
 
 use super::update::{Status, Update};
 use crate::engine::knowledge::World;
-use crate::engine::question::Kind;
+use crate::engine::question::{JobSpec, Kind};
 use crate::engine::sampling::SPOT_CHECKS;
+
+/// With fewer bits, the seeds may be too few to stand for the simulator.
+const ENOUGH_SEED_BITS: u32 = 31;
+
+pub(crate) fn few_seeds(spec: &JobSpec) -> Option<String> {
+    let bits = spec.seed_bits;
+    (bits < ENOUGH_SEED_BITS).then(|| {
+        let seeds = 1_u64 << bits;
+        format!("--seed-bits {bits} allows only {seeds} seeds, so the value is the mean over those seeds")
+    })
+}
 
 /// Adds them to the last update of a job. It fails the job if a stray rule looks like a slip.
 pub(crate) fn add_caveats(world: &World, update: &mut Update) {
@@ -34,6 +45,15 @@ pub(crate) fn add_caveats(world: &World, update: &mut Update) {
         update.add_note(
             "the label \"init\" assumes a single initial state, and without --p-min a rare second one cannot be ruled out",
         );
+    }
+    if let Some(note) = few_seeds(&world.spec).filter(|_| update.episodes > 0) {
+        update.add_note(&match world.restores() {
+            true => note,
+            // One seed drives all steps of an episode, which ties them together.
+            false => {
+                format!("{note}, and the bounds assume that they give each step its true odds")
+            }
+        });
     }
     match world.objective.stray_rules(&world.catalog) {
         Ok(note) => note.iter().for_each(|note| update.add_note(note)),

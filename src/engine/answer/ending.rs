@@ -6,10 +6,10 @@ use super::forecast::{Forecast, HOPELESS_CONFIRMATION, typical_confirmation};
 use super::standing::Standing;
 use super::update::{Status, Update, and_advice};
 use crate::engine::certificates::Sides;
-use crate::engine::knowledge::{Evidence, World};
+use crate::engine::knowledge::{Evidence, World, states_never_repeat};
 use crate::engine::question::{JobSpec, Kind};
 use crate::model::Interval;
-use crate::property::Threshold;
+use crate::property::{Property, Threshold};
 use crate::reduce::{may_win, must_risk_losing};
 
 /// A job that may be unable to converge gives up once its steps have grown so many times, and past
@@ -29,29 +29,43 @@ pub(crate) const TOO_MANY_STATES: &str = "the state space is past the job's limi
 
 const TOO_CLOSE: &str =
     "the value is within epsilon of the threshold, too close to call; lower --epsilon";
+const TOO_CLOSE_BY_DEFAULT: &str = "the value is so near the threshold, or equal to it, that it is \
+     too close to call; to look closer, give an --epsilon below the width reached";
 pub(crate) const OUT_OF_EPISODES: &str = "the job reached --max-episodes";
 pub(crate) const CUT_OFF: &str = "the bounds stopped narrowing because episodes are cut off; raise \
      --max-steps or the simulator's own time limit";
 
-/// Whether bounds on the value sought have the width asked for.
-pub(crate) fn is_narrow_enough(spec: &JobSpec, bounds: Interval) -> bool {
+/// Whether bounds on the value sought are within `epsilon`, which may be relative.
+fn is_narrow_enough(spec: &JobSpec, epsilon: f64, bounds: Interval) -> bool {
     let scale = match spec.relative {
         true => bounds.lower.max(-bounds.upper).max(0.0),
         false => 1.0,
     };
-    bounds.width() <= NEGLIGIBLE || bounds.width() <= spec.epsilon * scale
+    bounds.width() <= NEGLIGIBLE || bounds.width() <= epsilon * scale
+}
+
+fn too_close(spec: &JobSpec) -> &'static str {
+    match spec.thresholds_set_epsilon {
+        true => TOO_CLOSE_BY_DEFAULT,
+        false => TOO_CLOSE,
+    }
 }
 
 /// What to say, if these bounds answer the question.
 pub(crate) fn conclusion(
     spec: &JobSpec,
-    threshold: Option<Threshold>,
+    property: &Property,
+    episodes: u64,
     bounds: Interval,
 ) -> Option<&'static str> {
-    match threshold.map(|threshold| threshold.decide(bounds.lower, bounds.upper)) {
+    let epsilon = spec.epsilon_after(property, episodes);
+    match property
+        .threshold
+        .map(|threshold| threshold.decide(bounds.lower, bounds.upper))
+    {
         Some(Some(_)) => Some(""),
-        _ if !is_narrow_enough(spec, bounds) => None,
-        Some(None) => Some(TOO_CLOSE),
+        _ if !is_narrow_enough(spec, epsilon, bounds) => None,
+        Some(None) => Some(too_close(spec)),
         None => Some(""),
     }
 }
@@ -105,15 +119,16 @@ impl Progress {
         let bounds = describe(standing, update);
         let undecided = world.objective.property.threshold.is_some() && update.verdict.is_none();
         let stalled = self.has_stalled(evidence);
-        let is_narrow = is_narrow_enough(spec, bounds)
-            && (spec.relative || bounds.width() <= spec.epsilon * world.unit_of_epsilon());
+        let epsilon = spec.epsilon_after(&world.objective.property, evidence.totals.episodes);
+        let is_narrow = is_narrow_enough(spec, epsilon, bounds)
+            && (spec.relative || bounds.width() <= epsilon * world.unit_of_epsilon());
         let forecast = Forecast::of(standing, self.hit_limit > 0);
         let (status, message) = if update.verdict.is_some()
             || (is_narrow && !awaits_supports(evidence))
         {
             (
                 Status::Converged,
-                if undecided { TOO_CLOSE } else { "" }.to_owned(),
+                if undecided { too_close(spec) } else { "" }.to_owned(),
             )
         } else if spec
             .max_episodes
@@ -125,6 +140,8 @@ impl Progress {
             )
         } else if evidence.estimates.frozen && (stalled || !episodes_can_improve(standing)) {
             (Status::Exhausted, TOO_MANY_STATES.to_owned())
+        } else if stalled && states_never_repeat(world) {
+            (Status::Exhausted, forecast.advice())
         } else if stalled && !(world.is_black() && world.p_min().is_none()) {
             (Status::Exhausted, CUT_OFF.to_owned())
         } else if stalled {

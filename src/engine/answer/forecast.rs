@@ -2,7 +2,7 @@
 
 use super::standing::Standing;
 use crate::engine::certificates::Sides;
-use crate::engine::knowledge::World;
+use crate::engine::knowledge::{MAKE_STATES_REPEAT, World, states_never_repeat};
 use crate::engine::question::Kind;
 use crate::stats::Unseen;
 
@@ -17,6 +17,13 @@ const RARE: f64 = 1e-4;
 const STEPS_TO_JUDGE: u64 = 1_000_000;
 /// They take minutes in Rust, and hours in Python.
 const BILLION: f64 = 1e9;
+/// No job gets this far, and a count may have overflowed on its way there.
+const MOST_TO_STATE: f64 = 1e15;
+
+/// A forecast as a count, unless it is too large to mean anything.
+pub(crate) fn as_count(forecast: f64) -> Option<u64> {
+    (forecast < MOST_TO_STATE).then_some(forecast as u64)
+}
 
 /// The samples that it takes to confirm a pair, if pairs are confirmed at all.
 pub(super) fn typical_confirmation(world: &World) -> Option<u64> {
@@ -46,7 +53,7 @@ impl<'a> Forecast<'a> {
     }
 
     pub(super) fn episodes_left(&self) -> Option<u64> {
-        Some((self.standing.evidence.totals.episodes as f64 * self.growth?) as u64)
+        as_count(self.standing.evidence.totals.episodes as f64 * self.growth?)
     }
 
     /// It holds no figure that changes, since a new message is a new note to the user.
@@ -57,10 +64,23 @@ impl<'a> Forecast<'a> {
                 "the state space is past the job's limit, so only whole episodes count from here on"
                     .to_owned()
             }
-            (Some(samples), _) if samples > HOPELESS_CONFIRMATION => format!(
-                "with so small a p_min, confirming one state-action pair takes about {samples} samples, \
-                 so one bound may stay wide for very long; list successors (grey box) if you can"
-            ),
+            _ if self.standing.whole_episodes != Some(Sides::Both)
+                && states_never_repeat(world) =>
+            {
+                format!(
+                    "hardly any state has come twice, and while that lasts one bound cannot close; {MAKE_STATES_REPEAT}"
+                )
+            }
+            (Some(samples), _) if samples > HOPELESS_CONFIRMATION => {
+                let samples = match as_count(samples as f64) {
+                    Some(samples) => format!("about {samples}"),
+                    None => format!("more than {MOST_TO_STATE:e}"),
+                };
+                format!(
+                    "with so small a p_min, confirming one state-action pair takes {samples} samples, \
+                     so one bound may stay wide for very long; list successors (grey box) if you can"
+                )
+            }
             (None, true) if self.standing.whole_episodes != Some(Sides::Both) => {
                 "without --p-min one bound may never close".to_owned()
             }

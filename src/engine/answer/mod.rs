@@ -10,9 +10,10 @@ mod standing;
 mod strategy;
 pub(crate) mod update;
 
-pub(crate) use caveats::add_caveats;
+pub(crate) use caveats::{add_caveats, few_seeds};
 pub(crate) use counts::counts;
 pub(crate) use ending::{CUT_OFF, OUT_OF_EPISODES, Pace, Progress, TOO_MANY_STATES, conclusion};
+pub(crate) use forecast::as_count;
 pub(crate) use interval_model::{LearntModel, LearntState, learnt_model};
 pub(crate) use report::{Explanation, LedgerRow, Report, explanation, report};
 pub(crate) use standing::Standing;

@@ -269,6 +269,17 @@ impl Update {
         self.message += note;
     }
 
+    /// Adds to the job's message, and to that of the first of its several properties.
+    pub(crate) fn add_note_on_job(&mut self, note: &str) {
+        self.add_note(note);
+        if let Some(first) = self.answers.first_mut() {
+            first.message = match first.message.as_str() {
+                "" => note.to_owned(),
+                own => and_advice(own, note),
+            };
+        }
+    }
+
     /// The update of a job that has not met its simulator yet.
     pub(crate) fn before_start(spec: &JobSpec, parts: &Parts) -> Self {
         let unknown = |spec: &JobSpec| {

@@ -5,7 +5,6 @@ use std::sync::Arc;
 use super::Inquiry;
 use crate::engine::JobError;
 use crate::engine::answer::{Progress, Status};
-use crate::engine::question::JobSpec;
 use crate::engine::record::{Event, Record};
 use crate::engine::saved::Facts;
 use crate::stats::Estimator;
@@ -26,13 +25,7 @@ impl Inquiry {
         epsilon: f64,
         max_episodes: Option<u64>,
     ) -> Result<(), JobError> {
-        let spec = JobSpec {
-            epsilon,
-            max_episodes,
-            ..self.world.spec.clone()
-        };
-        spec.validate()?;
-        self.world.spec = spec;
+        self.world.spec = self.world.spec.refined(epsilon, max_episodes)?;
         self.progress = Progress::default();
         (self.update.status, self.update.epsilon) = (Status::Running, epsilon);
         self.update.message.clear();

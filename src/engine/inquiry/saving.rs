@@ -14,6 +14,9 @@ use crate::model::Interval;
 /// The part that holds the monitor's memories, epsilon, and the job's progress.
 pub(crate) const KIND: &str = "question";
 pub(crate) const VERSION: u32 = 1;
+/// An empty part, which is there until `refine` gives an epsilon to a job that had none.
+const DEFAULT_EPSILON_KIND: &str = "default-epsilon";
+const DEFAULT_EPSILON_VERSION: u32 = 1;
 /// Another machine's mathematical library may round otherwise.
 const AGREEMENT: f64 = 1e-9;
 
@@ -46,12 +49,14 @@ impl Inquiry {
             VERSION,
             &(objective.memories(), spec.epsilon, &self.progress),
         );
+        let mark = Part::of(DEFAULT_EPSILON_KIND, DEFAULT_EPSILON_VERSION, &());
+        let mark = Vec::from_iter(spec.thresholds_set_epsilon.then_some(mark));
         Saved {
             facts: self.with_standing_facts(facts),
             parts: self
                 .study
                 .as_ref()
-                .map_or_else(Vec::new, |study| [vec![own], study.save()].concat()),
+                .map_or_else(Vec::new, |study| [vec![own], study.save(), mark].concat()),
         }
     }
 
@@ -65,6 +70,9 @@ impl Inquiry {
         find: FindEstimator,
     ) -> Result<(), JobError> {
         self.learn(&saved.facts)?;
+        let first_epsilon = self.world.spec.epsilon;
+        self.world.spec.thresholds_set_epsilon &= saved.parts.is_empty()
+            || Part::find(&saved.parts, DEFAULT_EPSILON_KIND, DEFAULT_EPSILON_VERSION).is_some();
         let own = Part::read::<(Memories, f64, Progress)>(&saved.parts, KIND, VERSION);
         if let Some(((memories, epsilon, progress), mut study)) =
             own.zip(Study::load(&saved.parts, find)?)
@@ -89,6 +97,8 @@ impl Inquiry {
             }
         }
         (self.update, self.world.spec.epsilon) = (latest.clone(), latest.epsilon);
+        // A refinement may be among the records that could not be repeated.
+        self.world.spec.thresholds_set_epsilon &= latest.epsilon == first_epsilon;
         match &mut self.study {
             Some(study) if latest.status == Status::Running => study.open_round(),
             Some(study) => study.sampler.discard(),

@@ -5,6 +5,7 @@ use serde::{Deserialize, Serialize};
 use super::mean_rewards::{Earning, MeanRewards};
 use super::pair_dice::PairDice;
 use super::quotients::plain_stage;
+use super::repeats::{MAKE_STATES_REPEAT, successors_never_repeat};
 use super::stage::{Rolls, Stage};
 use super::world::World;
 use crate::engine::JobError;
@@ -66,6 +67,10 @@ pub(crate) struct Estimates {
     /// The state limit was passed. The model stays as it is, and only whole episodes count.
     pub(crate) frozen: bool,
     pub(crate) built_at_revision: u64,
+    /// After a swap, the dice from this index on must not count the round under way. It is saved
+    /// as a part of its own.
+    #[serde(skip)]
+    pub(crate) skip_round_from: Option<usize>,
 }
 
 impl Estimates {
@@ -83,7 +88,16 @@ impl Estimates {
             fell_back: false,
             frozen: false,
             built_at_revision: world.graph.revision(),
+            skip_round_from: None,
         }
+    }
+
+    /// `menu` is as for [`Dice::change_estimator`]. The choice may depend on the round under way,
+    /// so only a die whose share is split over the menu may count that round.
+    pub(crate) fn change_estimator(&mut self, menu: Option<usize>) {
+        self.dice.change_estimator(menu);
+        let first = menu.map_or(0, |_| self.dice.count());
+        self.skip_round_from = Some(first.min(self.skip_round_from.unwrap_or(first)));
     }
 
     /// The stage must have its dice.
@@ -153,6 +167,10 @@ impl Estimates {
         estimator: &dyn Estimator,
     ) -> Result<(), JobError> {
         let rolled = self.dice.rolled().to_vec();
+        self.pair_dice.note_new_faces(&self.dice, &rolled);
+        if let Some(first) = self.skip_round_from.take() {
+            self.dice.skip_latest_rolls(first);
+        }
         self.narrow_intervals(world, estimator)?;
         self.pair_dice.confirm(world, &self.dice, &rolled);
         Ok(())
@@ -170,7 +188,13 @@ impl Estimates {
                 let name = pair.map_or("a macro-step".to_owned(), |pair| {
                     world.catalog.pair_name(pair)
                 });
+                let is_scattered = pair.is_some_and(|pair| successors_never_repeat(world, pair));
                 match world.p_min().filter(|_| blames_p_min) {
+                    Some(p_min) if is_scattered => JobError::Simulator(format!(
+                        "{name} keeps leading to new states, so earlier bounds may be wrong; \
+                         {MAKE_STATES_REPEAT}; only if it truly has so many successors is p_min \
+                         {p_min} too high"
+                    )),
                     Some(p_min) => JobError::Simulator(format!(
                         "the samples of {name} show a probability below p_min {p_min}, so earlier \
                          bounds may be wrong; lower p_min"

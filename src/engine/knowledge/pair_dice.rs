@@ -88,13 +88,17 @@ impl PairDice {
         self.set(pair, die);
     }
 
-    /// Closes those of the `rolled` pairs that pass a support test.
-    pub(crate) fn confirm(&mut self, world: &mut World, dice: &Dice, rolled: &[DieId]) {
+    /// Shows the `rolled` dice to the test of all supports, which needs no estimator.
+    pub(crate) fn note_new_faces(&mut self, dice: &Dice, rolled: &[DieId]) {
         if let Some(unseen) = &mut self.unseen {
             let mut discovering = rolled.to_vec();
             discovering.retain(|&die| dice.discovers_faces(die));
             unseen.take_in(dice, &discovering);
         }
+    }
+
+    /// Closes those of the `rolled` pairs that pass a support test.
+    pub(crate) fn confirm(&mut self, world: &mut World, dice: &Dice, rolled: &[DieId]) {
         let Some(p_min) = world.p_min() else {
             return;
         };

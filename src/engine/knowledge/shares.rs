@@ -90,7 +90,7 @@ impl Estimates {
             let fraction = (1.0 - tuned) * coins(faces) / all_coins
                 + tuned * need(faces, flow) / all_need.max(f64::MIN_POSITIVE);
             let horizon = if tuned > 0.0 {
-                USUAL_EPISODES * flow / spec.epsilon.powi(2)
+                USUAL_EPISODES * flow / world.epsilon_as_given().powi(2)
             } else {
                 0.0
             };

@@ -1,7 +1,7 @@
 //! All that a job knows of its simulator, and the question asked of it.
 
 use crate::engine::JobError;
-use crate::engine::question::{Access, JobSpec, Key, Kind, Knowledge, Objective};
+use crate::engine::question::{Access, JobSpec, Key, Kind, Knowledge, Objective, USUAL_EPSILON};
 use crate::model::{Abilities, Catalog, Graph, Interval, PairId, StateRef};
 use crate::property::{Measure, Path};
 
@@ -80,10 +80,19 @@ impl World {
     /// What an epsilon that is not relative is a part of. One that is wider than the threshold
     /// would leave every rare event undecided, though restoring can decide it.
     pub(crate) fn unit_of_epsilon(&self) -> f64 {
-        let is_rare = |&value: &f64| 0.0 < value && value <= self.spec.epsilon.min(1.0);
+        let epsilon = self.epsilon_as_given();
+        let is_rare = |&value: &f64| 0.0 < value && value <= epsilon.min(1.0);
         let threshold = self.objective.property.threshold.map(|given| given.value);
         let rare = threshold.filter(is_rare).filter(|_| self.restores());
-        rare.unwrap_or(1.0)
+        rare.map_or(1.0, |rare| rare * (epsilon / self.spec.epsilon))
+    }
+
+    /// Epsilon before any threshold scaled it.
+    pub(crate) fn epsilon_as_given(&self) -> f64 {
+        match self.spec.thresholds_set_epsilon {
+            true => USUAL_EPSILON,
+            false => self.spec.epsilon,
+        }
     }
 
     /// A lowest probability is one minus the highest of the opposite event. Restoring can bound a

@@ -2,9 +2,10 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::notes::reached_max_steps;
 use super::reader::Asked;
 use super::reading::STOP_AT_END;
-use crate::engine::answer::{Answer, CUT_OFF, Pace, Status, conclusion};
+use crate::engine::answer::{Answer, CUT_OFF, Pace, Status, and_advice, conclusion};
 use crate::engine::error::JobError;
 use crate::engine::question::Improvement;
 use crate::model::Interval;
@@ -16,6 +17,10 @@ use crate::stats::{Delta, ExactLooks};
 const RARE: f64 = 0.01;
 const MAY_BE_RARE: &str = "the event may be rare, and whole episodes cannot tell how rare; if the \
      policy is deterministic, --access restore can, in a job that is not opaque";
+/// Deciding a threshold this near 0 or 1 takes millions of episodes.
+const TINY_EPSILON: f64 = 1e-7;
+const TINY_THRESHOLD: &str = "a threshold so near 0 or 1 takes millions of episodes or more; \
+     --max-episodes or --epsilon ends the job sooner";
 /// Cut-off episodes end a property once the gap that they leave is this part of the width...
 const GAP_TO_GIVE_UP: f64 = 0.8;
 /// ...and there have been this many.
@@ -148,7 +153,8 @@ impl Estimate {
             *successes += values[0].lower as u64;
         }
         let parts = self.summaries.len();
-        let whole = (parts == 2 && spec.relative).then(|| self.estimate());
+        let whole = (parts == 2 && spec.relative)
+            .then(|| joined(self.summaries.iter().map(Summary::estimate)));
         let aim = |own: Interval| Aim {
             width: spec.epsilon * scale(spec.relative, whole.unwrap_or(own)) / parts as f64,
             threshold: property
@@ -177,13 +183,12 @@ impl Estimate {
             self.bounds = (f64::INFINITY, f64::INFINITY);
             return Ok(());
         }
-        self.summaries.iter_mut().for_each(Summary::narrow);
-        let mut bounds =
-            joined(self.summaries.iter().map(Summary::bounds)).intersect(self.bounds());
+        let summaries = self.narrowed();
+        let mut bounds = joined(summaries.iter().map(Summary::bounds)).intersect(self.bounds());
         if let Some((looks, successes)) = &mut self.exact {
             bounds = bounds.intersect(looks.look(*successes, seeds, self.cut_offs > 0));
         }
-        let mut all = self.summaries.iter().map(Summary::bounds).chain([bounds]);
+        let mut all = summaries.iter().map(Summary::bounds).chain([bounds]);
         if all.any(|bounds| bounds.lower > bounds.upper) {
             return Err(JobError::Simulator(
                 "the bounds have crossed, so either episodes with different seeds are not independent and alike, as when a policy goes on learning, or the chance delta has struck; `oddsmith doctor` may tell".to_owned(),
@@ -197,15 +202,32 @@ impl Estimate {
         Interval::new(self.bounds.0, self.bounds.1)
     }
 
-    fn estimate(&self) -> Interval {
-        joined(self.summaries.iter().map(Summary::estimate))
+    /// Copies, since stakes must not depend on where rounds end, which `refine` changes.
+    fn narrowed(&self) -> Vec<Summary> {
+        let mut summaries = self.summaries.clone();
+        summaries.iter_mut().for_each(Summary::narrow);
+        summaries
     }
 
-    /// Where it stands after so many seeds, which cost this `effort` in steps and resets.
-    pub(super) fn answer(&mut self, asked: &Asked, seeds: u64, effort: u64) -> Answer {
+    fn estimate(&self) -> Interval {
+        joined(self.narrowed().iter().map(Summary::estimate))
+    }
+
+    /// Where it stands after so many seeds, which cost this `effort` in steps and resets, and of
+    /// which some may have `run_to_the_limit` on steps.
+    pub(super) fn answer(
+        &mut self,
+        asked: &Asked,
+        seeds: u64,
+        effort: u64,
+        run_to_the_limit: bool,
+    ) -> Answer {
         let Asked { spec, property, .. } = asked;
         let (bounds, estimate) = (self.bounds(), self.estimate());
-        let target = spec.epsilon * scale(spec.relative, estimate);
+        let target = spec.epsilon_after(property, seeds) * scale(spec.relative, estimate);
+        let overlong =
+            (run_to_the_limit && self.cut_offs > 0 && asked.reading.runs_to(spec.max_steps))
+                .then(|| reached_max_steps(spec.max_steps));
         let has_stalled = self.pace.has_stalled(bounds.width(), effort);
         let (status, message) = if let Some(seed) = self.endless {
             (
@@ -214,7 +236,7 @@ impl Estimate {
                     "the episode with seed {seed} ended short of its goal, so the value is infinite; {STOP_AT_END}"
                 ),
             )
-        } else if let Some(message) = conclusion(spec, property.threshold, bounds) {
+        } else if let Some(message) = conclusion(spec, property, seeds, bounds) {
             (Status::Converged, message.to_owned())
         } else if let Some((margin, message)) = self.lone_end(estimate) {
             let is_close = margin <= target / 2.0 && (margin != 0.0 || seeds >= SEEDS_AT_THE_LIMIT);
@@ -224,17 +246,23 @@ impl Estimate {
                 } else {
                     Status::Running
                 },
-                message.to_owned(),
+                and_advice(message, &overlong.unwrap_or_default()),
             )
         } else if self.cut_offs >= CUT_OFFS_TO_GIVE_UP
             && (has_stalled || estimate.width() > target.max(GAP_TO_GIVE_UP * bounds.width()))
         {
-            (Status::Exhausted, CUT_OFF.to_owned())
+            (Status::Exhausted, overlong.unwrap_or(CUT_OFF.to_owned()))
         } else if has_stalled && property.figure != Figure::Mean {
             let message = "the bounds stopped narrowing, as they do when the returns jump at just this fraction; ask for one a little higher or lower";
             (Status::Exhausted, message.to_owned())
+        } else if spec.thresholds_set_epsilon
+            && spec.epsilon <= TINY_EPSILON
+            && matches!(property.measure, Measure::Probability(_))
+            && seeds > 0
+        {
+            (Status::Running, TINY_THRESHOLD.to_owned())
         } else {
-            (Status::Running, String::new())
+            (Status::Running, overlong.unwrap_or_default())
         };
         let may_be_rare = bounds.lower == 0.0 && 0.0 < bounds.upper && bounds.upper <= RARE;
         let message = match message.is_empty() && may_be_rare && asked.could_restore {

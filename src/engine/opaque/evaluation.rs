@@ -3,10 +3,14 @@
 use serde::{Deserialize, Serialize};
 
 use super::estimate::Estimate;
+use super::notes::{may_be_stuck, on_policies};
+use super::plan::{Plan, Settings};
 use super::reader::Reader;
 use super::walk::Walker;
 use super::window::Window;
-use crate::engine::answer::{LedgerRow, OUT_OF_EPISODES, Report, Status, Update};
+use crate::engine::answer::{
+    LedgerRow, OUT_OF_EPISODES, Report, Status, Update, and_advice, as_count, few_seeds,
+};
 use crate::engine::error::JobError;
 use crate::engine::question::{JobSpec, Parts, Rung};
 use crate::engine::sampling::episode_seed;
@@ -14,7 +18,7 @@ use crate::engine::saved::{Facts, Part, Saved, decode, encode};
 use crate::model::{Abilities, Offer};
 
 const KIND: &str = "opaque";
-const VERSION: u32 = 1;
+const VERSION: u32 = 2;
 /// A round has this part of the seeds so far, or the finer part once the end is that near.
 const ROUND_SHARE: f64 = 0.04;
 const LAST_ROUNDS_SHARE: f64 = 0.015;
@@ -32,8 +36,29 @@ const MOST_AHEAD: f64 = 3.0;
 struct State {
     seeds: u64,
     steps: u64,
-    max_episodes: Option<u64>,
     estimates: Vec<Estimate>,
+    plan: Plan,
+    /// Whether any episode took as many steps as the job allows.
+    reached_max_steps: bool,
+}
+
+impl State {
+    /// Version 1 did not say which seeds had been on offer, so all that could have been count.
+    fn of_version_1(parts: &[Part], epsilon: f64, lookahead: u32) -> Option<Self> {
+        let (seeds, steps, max_episodes, estimates): (u64, _, _, _) = Part::read(parts, KIND, 1)?;
+        let settings = Settings {
+            epsilon: Some(epsilon),
+            max_episodes,
+        };
+        let ahead = (MOST_AHEAD * seeds as f64).min(MOST_SEEDS) as u64;
+        Some(Self {
+            seeds,
+            steps,
+            estimates,
+            plan: Plan::new(settings, seeds + ahead.max(lookahead.into())),
+            reached_max_steps: false,
+        })
+    }
 }
 
 pub(crate) struct Evaluation {
@@ -41,12 +66,18 @@ pub(crate) struct Evaluation {
     pub(super) spec: JobSpec,
     offer: Offer,
     parts: Parts,
+    /// For the settings in force.
     pub(super) reader: Reader,
+    /// For the latest settings, until they are in force.
+    refined: Option<Reader>,
     /// Unless the simulator plays its episodes itself.
     pub(super) walker: Option<Walker>,
     pub(super) window: Window,
     /// The seeds in the round under way.
     round: usize,
+    /// Those of the walks that have not ended.
+    pub(super) steps_under_way: u64,
+    pub(super) has_long_walk: bool,
     state: State,
     pub(super) update: Update,
 }
@@ -67,16 +98,24 @@ impl Evaluation {
             .asked
             .iter()
             .map(|asked| Estimate::new(asked, asked.spec.checked_delta()?));
+        let settings = Settings {
+            epsilon: None,
+            max_episodes: spec.max_episodes,
+        };
         Ok(Self {
             state: State {
                 seeds: 0,
                 steps: 0,
-                max_episodes: spec.max_episodes,
+                plan: Plan::new(settings, 0),
+                reached_max_steps: false,
                 estimates: estimates.collect::<Result<_, _>>()?,
             },
             walker: walks.then(|| Walker::new(&spec, &offer.info)).transpose()?,
             window: Window::default(),
             round: 0,
+            steps_under_way: 0,
+            has_long_walk: false,
+            refined: None,
             update: Update {
                 knowledge: Some(Rung::Opaque),
                 estimator: "betting".to_owned(),
@@ -113,10 +152,25 @@ impl Evaluation {
         (self.state.steps + self.update.episodes) as f64 / self.state.seeds.max(1) as f64
     }
 
-    fn most_seeds(&self) -> Option<u64> {
-        self.state
+    fn most_seeds(&self, settings: Settings) -> Option<u64> {
+        settings
             .max_episodes
             .map(|most| most / self.episodes_a_seed())
+    }
+
+    fn reader_for(&self, settings: Settings) -> Result<Reader, JobError> {
+        Reader::new(&settings.applied_to(&self.spec)?, &self.offer, &self.parts)
+    }
+
+    /// What may be wrong if episodes are slow to come back.
+    pub(crate) fn advice_on_waiting(&self) -> Option<String> {
+        may_be_stuck(&self.reader)
+    }
+
+    /// That advice, once an episode that is played step by step holds up the first round.
+    pub(crate) fn advice_on_long_walk(&self) -> Option<String> {
+        let is_held_up = self.has_long_walk && self.state.seeds == 0;
+        is_held_up.then(|| self.advice_on_waiting())?
     }
 
     /// Returns a record if there is a new update. The first needs no episode.
@@ -125,7 +179,7 @@ impl Evaluation {
         let Some(outcomes) = is_running.then(|| self.window.take(self.round)).flatten() else {
             return Ok(None);
         };
-        let (most, state) = (self.most_seeds(), &mut self.state);
+        let (most, state) = (self.most_seeds(self.state.plan.in_force), &mut self.state);
         for outcome in outcomes {
             let mut values = &outcome.values[..];
             for (estimate, asked) in state.estimates.iter_mut().zip(&self.reader.asked) {
@@ -137,6 +191,7 @@ impl Evaluation {
             }
             state.seeds += 1;
             state.steps += outcome.steps;
+            state.reached_max_steps |= outcome.reached_max_steps;
         }
         for estimate in &mut state.estimates {
             estimate.narrow(state.seeds)?;
@@ -149,17 +204,35 @@ impl Evaluation {
     fn judge(&mut self) {
         let (seeds, steps) = (self.state.seeds, self.state.steps);
         let episodes = seeds * self.episodes_a_seed();
-        let each = self.state.estimates.iter_mut().zip(&self.reader.asked);
-        let answers = each.map(|(estimate, asked)| estimate.answer(asked, seeds, steps + episodes));
+        let (latest, reached) = (
+            self.refined.as_ref().unwrap_or(&self.reader),
+            self.state.reached_max_steps,
+        );
+        let each = self.state.estimates.iter_mut().zip(&latest.asked);
+        let answers =
+            each.map(|(estimate, asked)| estimate.answer(asked, seeds, steps + episodes, reached));
         self.update.set_answers(answers.collect());
         (self.update.episodes, self.update.steps) = (episodes, steps);
         if self.update.status == Status::Running
-            && self.most_seeds().is_some_and(|most| seeds >= most)
+            && self
+                .most_seeds(self.state.plan.latest)
+                .is_some_and(|most| seeds >= most)
         {
             self.update
                 .end(Status::Exhausted, OUT_OF_EPISODES.to_owned());
         }
+        self.add_caveats();
         self.open_round();
+    }
+
+    /// They go with a result.
+    fn add_caveats(&mut self) {
+        if !matches!(self.update.status, Status::Running | Status::Failed) {
+            let policies = on_policies(&self.reader, &self.offer.abilities.policies);
+            for note in policies.into_iter().chain(few_seeds(&self.spec)) {
+                self.update.add_note_on_job(&note);
+            }
+        }
     }
 
     /// The round follows from the state alone, so a seed gives one stream for any fleet.
@@ -169,11 +242,16 @@ impl Evaluation {
             return self.discard();
         }
         let seeds = self.state.seeds;
+        if self.state.plan.catch_up(seeds)
+            && let Some(refined) = self.refined.take()
+        {
+            self.reader = refined;
+        }
         let all = self
             .state
             .estimates
             .iter()
-            .zip(&self.reader.asked)
+            .zip(&self.refined.as_ref().unwrap_or(&self.reader).asked)
             .zip(self.update.each_property());
         let running: Vec<_> = all
             .filter(|(_, update)| update.status == Status::Running)
@@ -184,7 +262,8 @@ impl Evaluation {
             .map(|(estimate, asked)| estimate.seeds_left(asked, seeds))
             .collect();
         let left = forecasts.map(|all| all.into_iter().fold(0.0, f64::max));
-        self.update.episodes_left = left.map(|left| (left * self.episodes_a_seed() as f64) as u64);
+        self.update.episodes_left =
+            left.and_then(|left| as_count(left * self.episodes_a_seed() as f64));
 
         let (so_far, least) = (seeds as f64, f64::from(self.spec.lookahead));
         let room = MOST_SEEDS
@@ -200,22 +279,29 @@ impl Evaluation {
         let ahead = (PART_OF_FORECAST * left.unwrap_or(so_far)).min(MOST_AHEAD * so_far);
         let [round, ahead] =
             [round, ahead.max(2.0 * round)].map(|count| seeds + count.min(room).max(least) as u64);
-        let last = self.most_seeds().unwrap_or(u64::MAX);
+        let last = self.most_seeds(self.state.plan.latest).unwrap_or(u64::MAX);
+        let end = self.state.plan.offer(ahead.min(last));
         let looks = self.state.estimates.iter().filter_map(Estimate::next_look);
-        self.round = (looks.fold(round.min(last), u64::min) - seeds) as usize;
-        self.window.open(seeds..ahead.min(last));
+        self.round = (looks.fold(round.min(end), u64::min) - seeds) as usize;
+        self.window.open(seeds..end);
     }
 
     fn discard(&mut self) {
         let (seeds, steps) = self.window.discard();
         self.update.unused_episodes += seeds * self.episodes_a_seed();
-        self.update.unused_steps += steps;
+        self.update.unused_steps += steps + std::mem::take(&mut self.steps_under_way);
     }
 
     /// Ends a running job with its latest bounds.
     pub(crate) fn end(&mut self, status: Status, message: String) -> Vec<u8> {
-        self.update.end(status, message);
         self.discard();
+        let was_held_up = self.state.seeds == 0 && self.update.unused_episodes > 0;
+        let advice = (was_held_up && status != Status::Failed).then(|| self.advice_on_waiting());
+        self.update.end(
+            status,
+            and_advice(&message, &advice.flatten().unwrap_or_default()),
+        );
+        self.add_caveats();
         self.record()
     }
 
@@ -225,12 +311,12 @@ impl Evaluation {
         epsilon: f64,
         max_episodes: Option<u64>,
     ) -> Result<Vec<u8>, JobError> {
-        self.reader = Reader::new(
-            &self.spec.refined(epsilon, max_episodes)?,
-            &self.offer,
-            &self.parts,
-        )?;
-        self.state.max_episodes = max_episodes;
+        let settings = Settings {
+            epsilon: Some(epsilon),
+            max_episodes,
+        };
+        self.refined = Some(self.reader_for(settings)?);
+        self.state.plan.latest = settings;
         for estimate in &mut self.state.estimates {
             estimate.pace = Default::default();
         }
@@ -249,7 +335,7 @@ impl Evaluation {
         Saved {
             facts: Facts {
                 ledger: rows.map(|row| (row.purpose, row.delta)).collect(),
-                max_episodes: self.state.max_episodes,
+                max_episodes: self.state.plan.latest.max_episodes,
                 ..Facts::default()
             },
             parts: vec![Part::of(KIND, VERSION, &self.state)],
@@ -267,11 +353,13 @@ impl Evaluation {
             Some(record) => decode(record).into_iter().collect(),
             None => saved.parts,
         };
-        self.state = Part::read(&parts, KIND, VERSION).ok_or_else(|| {
+        let state = Part::read(&parts, KIND, VERSION)
+            .or_else(|| State::of_version_1(&parts, latest.epsilon, self.spec.lookahead));
+        self.state = state.ok_or_else(|| {
             JobError::Record("its record is damaged, or a later release wrote it".to_owned())
         })?;
-        let spec = self.spec.refined(latest.epsilon, self.state.max_episodes)?;
-        self.reader = Reader::new(&spec, &self.offer, &self.parts)?;
+        self.reader = self.reader_for(self.state.plan.in_force)?;
+        self.refined = Some(self.reader_for(self.state.plan.latest)?);
         self.update = latest.clone();
         self.open_round();
         Ok(())

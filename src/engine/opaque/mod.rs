@@ -5,6 +5,8 @@
 
 mod estimate;
 mod evaluation;
+mod notes;
+mod plan;
 mod reader;
 mod reading;
 #[cfg(test)]

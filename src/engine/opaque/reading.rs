@@ -225,6 +225,12 @@ impl Reading {
         bits.fold(0, |own, bit| own << 1 | u64::from(set & bit != 0))
     }
 
+    /// Whether nothing but `max_steps` limits the steps that it reads.
+    pub(super) fn runs_to(&self, max_steps: u64) -> bool {
+        let limits = self.within.into_iter().chain(self.longest_episode);
+        self.horizon == max_steps && limits.min().is_none_or(|limit| limit > max_steps)
+    }
+
     /// Whether the memory of a strategy exported for it counts the states read.
     pub(super) fn counts_states(&self) -> bool {
         self.within.is_some()

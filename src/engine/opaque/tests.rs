@@ -1,8 +1,10 @@
 //! Whole opaque jobs, driven in memory.
 
 mod coverage;
+mod notes;
 mod order;
 mod questions;
+mod refining;
 
 use std::ops::ControlFlow;
 

@@ -31,6 +31,8 @@ impl Deal {
 pub(super) struct Outcome {
     pub(super) steps: u64,
     pub(super) values: Vec<Interval>,
+    /// Whether any of them took as many steps as the job allows.
+    pub(super) reached_max_steps: bool,
 }
 
 #[derive(Default)]

@@ -1,6 +1,7 @@
 //! Hands out an opaque job's seeds, and takes their episodes in.
 
 use super::evaluation::Evaluation;
+use super::notes::LONG_EPISODE;
 use super::reader::Track;
 use super::walk::{Next, Walk};
 use super::window::{Deal, Outcome};
@@ -62,6 +63,9 @@ impl Evaluation {
         let outcome = Outcome {
             steps: tracks.iter().map(|track| track.steps).sum(),
             values: self.reader.values(tracks)?,
+            reached_max_steps: tracks
+                .iter()
+                .any(|track| track.steps >= self.spec.max_steps),
         };
         self.window.hand_in(number, outcome);
         Ok(())
@@ -90,6 +94,10 @@ impl Evaluation {
     }
 
     pub(crate) fn abandon_walk(&mut self, walk: &Walk) -> Option<u64> {
+        if self.wants(&walk.deal) {
+            // A step that failed was never added.
+            self.steps_under_way = self.steps_under_way.saturating_sub(walk.track.steps);
+        }
         self.abandon(&walk.deal, walk.track.steps)
     }
 
@@ -109,8 +117,9 @@ impl Evaluation {
         else {
             return Ok(Next::Done);
         };
+        let before = walk.track.steps;
         let next = walker.observe(&self.reader, walk, state, rewards, truncated)?;
-        self.go_on(walk, next)
+        self.go_on(walk, before, next)
     }
 
     /// The answer to [`Next::Inspect`].
@@ -127,13 +136,17 @@ impl Evaluation {
         else {
             return Ok(Next::Done);
         };
+        let before = walk.track.steps;
         let next = walker.inspected(&self.reader, walk, state, rests)?;
-        self.go_on(walk, next)
+        self.go_on(walk, before, next)
     }
 
     #[inline]
-    fn go_on(&mut self, walk: &Walk, next: Next) -> Result<Next, JobError> {
+    fn go_on(&mut self, walk: &Walk, steps_before: u64, next: Next) -> Result<Next, JobError> {
+        self.steps_under_way += walk.track.steps - steps_before;
+        self.has_long_walk |= walk.track.steps >= LONG_EPISODE;
         if next == Next::Done {
+            self.steps_under_way -= walk.track.steps;
             self.finish(walk.deal.numbers.start, std::slice::from_ref(&walk.track))?;
         }
         Ok(next)

@@ -1,6 +1,7 @@
 //! What is asked: the settings, the objective, its labels, and a given strategy.
 
 mod access;
+mod default_epsilon;
 mod given_strategy;
 mod labels;
 mod objective;
@@ -15,4 +16,5 @@ pub(crate) use objective::{Entry, Key, Kind, Memories, Objective, named_reward};
 pub(crate) use parts::{FindEstimator, Parts};
 pub use rung::Rung;
 pub(crate) use spec::StrategyRule;
+pub(crate) use spec::USUAL_EPSILON;
 pub use spec::{Improvement, JobSpec, Knowledge, Question, Sampling};

@@ -9,7 +9,8 @@ use crate::property::{Property, parse};
 use crate::stats::Delta;
 
 const LEAST_DELTA: f64 = 1e-30;
-const LEAST_EPSILON: f64 = 1e-12;
+pub(super) const LEAST_EPSILON: f64 = 1e-12;
+pub(crate) const USUAL_EPSILON: f64 = 0.01;
 const MOST_STEPS: u64 = 100_000_000;
 const MOST_STATES: u64 = 200_000_000;
 const MOST_LOOKAHEAD: u32 = 1 << 20;
@@ -102,8 +103,11 @@ impl Question {
 pub struct JobSpec {
     /// The question, in PRISM's syntax.
     pub property: String,
-    /// The full width, upper - lower, at which the job stops.
+    /// The full width, upper - lower, at which the job stops. See also
+    /// [`JobSpec::with_default_epsilon`].
     pub epsilon: f64,
+    /// No epsilon was given, and some property has a threshold to take one from.
+    pub(crate) thresholds_set_epsilon: bool,
     /// Whether `epsilon` is a fraction of the value.
     pub relative: bool,
     /// The chance that any interval of the job misses the value.
@@ -162,7 +166,8 @@ impl Default for JobSpec {
     fn default() -> Self {
         Self {
             property: String::new(),
-            epsilon: 0.01,
+            epsilon: USUAL_EPSILON,
+            thresholds_set_epsilon: false,
             relative: false,
             delta: 0.05,
             seed: 0,
@@ -219,6 +224,11 @@ impl JobSpec {
         }
     }
 
+    pub(crate) fn properties(&self) -> impl Iterator<Item = &str> {
+        let more = self.more_properties.iter().map(|one| one.property.as_str());
+        [self.property.as_str()].into_iter().chain(more)
+    }
+
     pub(crate) fn parsed_property(&self) -> Result<Property, JobError> {
         parse(&self.property).map_err(|error| JobError::Request(error.to_string()))
     }
@@ -237,10 +247,17 @@ impl JobSpec {
             more_properties: Vec::new(),
             ..self.clone()
         };
-        let more = self.more_properties.iter().map(|question| Self {
-            property: question.property.clone(),
-            epsilon: question.epsilon.unwrap_or(self.epsilon),
-            ..alone.clone()
+        let more = self.more_properties.iter().map(|question| {
+            let own = Self {
+                property: question.property.clone(),
+                epsilon: question.epsilon.unwrap_or(self.epsilon),
+                thresholds_set_epsilon: false,
+                ..alone.clone()
+            };
+            match self.thresholds_set_epsilon && question.epsilon.is_none() {
+                true => own.with_default_epsilon(),
+                false => own,
+            }
         });
         [alone.clone()].into_iter().chain(more).collect()
     }
@@ -253,13 +270,30 @@ impl JobSpec {
     ) -> Result<Self, JobError> {
         let mut spec = Self {
             epsilon,
+            thresholds_set_epsilon: false,
             max_episodes,
             ..self.clone()
         };
-        for question in &mut spec.more_properties {
-            question.epsilon = question.epsilon.map(|own| own * (epsilon / self.epsilon));
+        let before = self.one_for_each_property();
+        for (question, own) in spec.more_properties.iter_mut().zip(&before[1..]) {
+            let has_own = question.epsilon.is_some() || own.epsilon != self.epsilon;
+            question.epsilon = has_own.then(|| own.epsilon * (epsilon / self.epsilon));
         }
         spec.validate().map(|()| spec)
+    }
+
+    /// Whether it is the same request as a `stored` one. Earlier releases had other defaults for
+    /// the width of seeds, and for a threshold's epsilon.
+    pub(crate) fn repeats(&self, stored: &Self) -> bool {
+        let mut as_read_earlier = self.clone();
+        if self.seed_bits == USUAL_SEED_BITS {
+            as_read_earlier.seed_bits = seed_bits_of_older_jobs();
+        }
+        if std::mem::take(&mut as_read_earlier.thresholds_set_epsilon) {
+            as_read_earlier.epsilon = USUAL_EPSILON;
+        }
+        self == stored
+            || stored.seed_bits == seed_bits_of_older_jobs() && as_read_earlier == *stored
     }
 
     /// The range of returns, if either end of it was given.

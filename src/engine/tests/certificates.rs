@@ -300,6 +300,8 @@ fn random_rewards_from_restored_states_are_covered() {
     let count = count_on(100, random(&TOTALS[1..]), noisy, |spec| {
         (spec.epsilon, spec.delta, spec.reward_range) = (0.5, 1e-4, Some((0.0, 8.0)));
         spec.knowledge = Some(Knowledge::Black);
+        // Each restored step counts as an episode, and some jobs need about 300,000.
+        spec.max_episodes = Some(3_000_000);
     });
     assert_covers(&count, 1e-4);
 }

@@ -304,6 +304,42 @@ fn a_p_min_that_is_too_high_is_reported() {
 }
 
 #[test]
+fn a_forecast_past_all_counting_is_not_spelt_out() {
+    let spec = JobSpec {
+        p_min: Some(1e-300),
+        ..black(REACH)
+    };
+    let coin = scripted(|_, noise| Ok((noise % 2, 0.0)));
+    let message = start(coin, spec).next_checkpoint(|| None).update.message;
+    assert!(message.contains("more than 1e15 samples"), "{message}");
+}
+
+#[test]
+fn states_that_never_repeat_are_not_blamed_on_p_min() {
+    let drifting = || {
+        scripted(|state, noise| match state == 2 || noise % 8 > 0 {
+            true => Ok((noise + 3, 0.0)),
+            false => Ok((noise / 8 % 2, 0.0)),
+        })
+    };
+    for (p_min, status) in [
+        (None, Status::Exhausted),
+        (Some(1e-9), Status::Exhausted),
+        (Some(0.1), Status::Failed),
+    ] {
+        let spec = JobSpec {
+            p_min,
+            max_episodes: Some(2000),
+            ..black(REACH)
+        };
+        let update = last(drifting(), spec);
+        assert_ends(&update, status, "states never repeat if");
+        let blames = ["lower p_min", "--p-min", "so small a p_min"];
+        assert!(!blames.iter().any(|words| update.message.contains(words)));
+    }
+}
+
+#[test]
 fn endless_loops_hang_nothing() {
     let spinning =
         || scripted(|state, noise| Ok((if state == 2 { noise % 2 * 3 } else { 7 - state }, 0.0)));

@@ -9,7 +9,10 @@ mod forecasts;
 mod journal;
 mod reductions;
 mod restores;
+mod seeds;
 mod strategies;
+mod swaps;
+mod thresholds;
 mod thrift;
 
 use super::{JobSpec, Knowledge, Update};

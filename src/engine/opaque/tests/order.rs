@@ -35,7 +35,13 @@ fn without_waste(update: &Update) -> Update {
     }
 }
 
-fn load(spec: &JobSpec, offer: &Offer, saved: &Saved, records: &[Vec<u8>], latest: &Update) -> Job {
+pub(super) fn load(
+    spec: &JobSpec,
+    offer: &Offer,
+    saved: &Saved,
+    records: &[Vec<u8>],
+    latest: &Update,
+) -> Job {
     let registry = Registry::built_in();
     let find = |id: &str| {
         registry
@@ -55,7 +61,7 @@ fn load(spec: &JobSpec, offer: &Offer, saved: &Saved, records: &[Vec<u8>], lates
     .unwrap()
 }
 
-fn evaluation(job: &mut Job) -> &mut Evaluation {
+pub(super) fn evaluation(job: &mut Job) -> &mut Evaluation {
     match job.work() {
         Work::Episodes(evaluation) => evaluation,
         Work::States(..) => panic!("the job should be opaque"),
