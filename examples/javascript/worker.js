@@ -12,6 +12,7 @@ import grpc from "@grpc/grpc-js";
 import loader from "@grpc/proto-loader";
 
 const [FALLEN, TOP] = [3, 2];
+const hash = (text) => createHash("sha256").update(text).digest();
 
 class Climber {
   constructor(seed, height = 0) {
@@ -20,8 +21,7 @@ class Climber {
 
   // Math.random cannot be seeded.
   random() {
-    const hash = createHash("sha256").update(`${this.seed} ${this.draws++}`).digest();
-    return hash.readUIntLE(0, 6) / 2 ** 48;
+    return hash(`${this.seed} ${this.draws++}`).readUIntLE(0, 6) / 2 ** 48;
   }
 
   step(action) {
@@ -51,11 +51,12 @@ function playEpisode({ labels, maxSteps }, policy, seed) {
 }
 
 // Rolls from a restored state, or resets if the order has none. Each roll has a seed of its own,
-// which the hash in `random` keeps apart from the others.
-function roll({ state, action, count, seed }) {
+// which is drawn from the order's and is no wider than the order allows.
+function roll({ state, action, count, seed, seedBits }) {
+  const seedOf = (i) => BigInt.asUintN(seedBits || 64, hash(`${seed}/${i}`).readBigUInt64LE());
   const counts = new Map();
   for (let i = 0; i < count; i++) {
-    const height = state ? new Climber(`${seed}/${i}`, state[0]).step(action) : 0;
+    const height = state ? new Climber(seedOf(i), state[0]).step(action) : 0;
     counts.set(height, (counts.get(height) ?? 0) + 1);
   }
   return counts;

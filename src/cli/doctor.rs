@@ -26,6 +26,9 @@ pub(super) struct Doctor {
     /// Test a worker that serves this simulator to a running daemon
     #[arg(long, value_name = "NAME", required_unless_present = "exec")]
     simulator: Option<String>,
+    /// Keep the simulator's seeds below 2^BITS, as its jobs will
+    #[arg(long, value_name = "BITS", default_value_t = crate::model::USUAL_SEED_BITS, value_parser = clap::value_parser!(u32).range(1..=64))]
+    seed_bits: u32,
     /// With --exec, give up on a batch after this long, such as 90 (seconds) or 5m [default: 1h]
     #[arg(long, env = "ODDSMITH_STALL_TIMEOUT", value_name = "TIME", value_parser = duration)]
     stall_timeout: Option<Duration>,
@@ -44,6 +47,7 @@ impl Doctor {
             return examine(
                 &mut Client::new(&self.connection)?,
                 self.simulator.unwrap_or_default(),
+                self.seed_bits,
             )
             .await;
         };
@@ -57,7 +61,7 @@ impl Doctor {
             Default::default(),
             async |client: &mut Client, simulator, interrupted| {
                 interrupted
-                    .run_until_cancelled(examine(client, simulator))
+                    .run_until_cancelled(examine(client, simulator, self.seed_bits))
                     .await
                     .ok_or("interrupted")?
             },
@@ -83,12 +87,15 @@ async fn note_silence(mut client: Client, simulator: String) {
     }
 }
 
-async fn examine(client: &mut Client, simulator: String) -> Outcome {
+async fn examine(client: &mut Client, simulator: String, seed_bits: u32) -> Outcome {
     let watcher = tokio::spawn(note_silence(client.clone(), simulator.clone()));
     let findings = client
         .call(async |calls| {
             calls
-                .diagnose_worker(DiagnoseWorkerRequest { simulator })
+                .diagnose_worker(DiagnoseWorkerRequest {
+                    simulator,
+                    seed_bits: Some(seed_bits),
+                })
                 .await
         })
         .await?

@@ -1,5 +1,6 @@
 //! Tests a worker against the protocol, and its simulator against the guarantee's assumptions.
 
+mod clipping;
 mod guides;
 mod markov;
 mod plays;
@@ -20,12 +21,18 @@ use crate::wire::proto::Finding;
 const STEPS: usize = 60_000;
 const TIME: Duration = Duration::from_secs(15);
 const REPLAYS: usize = 24;
+/// Some choices of actions may meet no chance, so the test of wide seeds tries several.
+const WAYS_TO_PLAY: u64 = 8;
 
 /// What was tried, or what is wrong.
 type Outcome = Result<String, String>;
 
-pub(super) fn diagnose(fleet: &Arc<Fleet>, abilities: &Abilities) -> Result<Vec<Finding>, Status> {
-    let mut probe = Probe::borrow(fleet, abilities).ok_or_else(|| {
+pub(super) fn diagnose(
+    fleet: &Arc<Fleet>,
+    abilities: &Abilities,
+    seed_bits: u32,
+) -> Result<Vec<Finding>, Status> {
+    let mut probe = Probe::borrow(fleet, abilities, seed_bits).ok_or_else(|| {
         Status::unavailable("no worker came free within a minute; try again when it is less busy")
     })?;
     let mut findings = Vec::new();
@@ -34,7 +41,7 @@ pub(super) fn diagnose(fleet: &Arc<Fleet>, abilities: &Abilities) -> Result<Vec<
         false => examine(&mut probe, &mut findings),
     };
     let protocol = stepped
-        .and_then(|steps| Ok(steps + plays::examine(&probe.lane, &mut findings)?))
+        .and_then(|steps| Ok(steps + plays::examine(&probe.lane, seed_bits, &mut findings)?))
         .map(|steps| format!("{steps} steps were answered as the protocol says"));
     findings.insert(0, ("protocol", protocol));
     let finding = |(name, outcome): (&str, Outcome)| Finding {
@@ -84,6 +91,12 @@ fn examine(
         None => Ok("episodes ran alike alone and side by side".to_owned()),
         Some(seed) => Err(format!("the episode with seed {seed} changed when others ran beside it; give each instance its own generator and data, not a global one")),
     }));
+    let (seed_bits, slots) = (probe.seed_bits, probe.slots());
+    let play = |way, seeds: &[u64]| probe.play_alike(way, seeds);
+    findings.push((
+        "wide seeds",
+        clipping::examine(seed_bits, WAYS_TO_PLAY, slots, play)?,
+    ));
     if probe.can_expand() {
         findings.push(("successors", check_successors(probe, &episodes)?));
     }
@@ -91,7 +104,10 @@ fn examine(
         steps += restores::examine(probe, &episodes, TIME, findings)?;
     }
     if probe.lane.worker.follows_guides {
-        findings.push(("guides", guides::examine(&probe.lane, TIME)?));
+        findings.push((
+            "guides",
+            guides::examine(&probe.lane, probe.seed_bits, TIME)?,
+        ));
     }
     findings.push(("states", match &probe.changed_state {
         None => Ok(format!("{} states kept their actions and labels", probe.states.len())),

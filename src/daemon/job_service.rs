@@ -228,7 +228,16 @@ impl JobService for JobCalls {
         &self,
         request: Request<DiagnoseWorkerRequest>,
     ) -> Answer<DiagnoseWorkerResponse> {
-        let name = request.into_inner().simulator;
+        let DiagnoseWorkerRequest {
+            simulator: name,
+            seed_bits,
+        } = request.into_inner();
+        let seed_bits = seed_bits.unwrap_or(crate::model::USUAL_SEED_BITS);
+        if !(1..=u64::BITS).contains(&seed_bits) {
+            return Err(Status::invalid_argument(format!(
+                "seed-bits must be from 1 to 64, and {seed_bits} is not"
+            )));
+        }
         let missing = || {
             Status::not_found(format!(
                 "no worker serves \"{name:.256}\"; `oddsmith workers` lists those connected"
@@ -237,7 +246,7 @@ impl JobService for JobCalls {
         let (fleet, offer) = self.daemon.pool.newest(&name).ok_or_else(missing)?;
         let _turn = self.heavy.acquire().await;
         let findings = blocking(&self.daemon, move |_| {
-            super::doctor::diagnose(&fleet, &offer.abilities)
+            super::doctor::diagnose(&fleet, &offer.abilities, seed_bits)
         })
         .await?;
         Ok(Response::new(DiagnoseWorkerResponse { findings }))

@@ -16,6 +16,7 @@ mod options;
 mod plugin_service;
 mod pool;
 mod runner;
+mod seeding;
 mod server;
 mod store;
 mod worker_service;

@@ -7,6 +7,7 @@ mod keeping;
 mod lanes;
 mod numbers;
 mod orders;
+mod replays;
 mod walks;
 
 use std::sync::Arc;
@@ -20,6 +21,7 @@ use tonic::Status;
 use super::Daemon;
 use super::jobs::Handle;
 use super::mail::{Controls, Mail};
+use super::seeding::SeedFindings;
 use super::store::{Entry, Request};
 use crate::engine::{self, Access, Checkpoint, Evaluation, Job, JobError, Parts, Stop, Update};
 use crate::model::{Abilities, Offer};
@@ -39,7 +41,10 @@ struct Runner {
     job: Option<(Job, Carrier)>,
     /// The last update handed to the writer.
     update: Update,
+    /// The job's last checkpoint, while it waits for a test of its seeds.
+    ending: Option<Checkpoint>,
     unstored_info: Option<Offer>,
+    stored_findings: SeedFindings,
     deadline_millis: Option<i64>,
     draining: bool,
     /// Whether the job's notice names a slow worker.
@@ -106,14 +111,17 @@ impl Runner {
         let mut keeper = Keeper::new(daemon.clone(), handle.id.clone(), &stored);
         let carrier = stored.simulator_info.as_ref().map(|offer| {
             let fleet = daemon.pool.fleet(&request.simulator, &offer.info);
-            Carrier::new(&stored.request.spec, fleet, mailbox.clone())
+            let past = (stored.seed_findings.clone(), &stored.latest);
+            Carrier::new(&stored.request.spec, past, fleet, mailbox.clone())
         });
         Ok(Self {
             job: keeper.load(&stored, &parts)?.zip(carrier),
             update: stored.latest,
             request: stored.request,
             deadline_millis: stored.deadline_millis,
+            ending: None,
             unstored_info: None,
+            stored_findings: stored.seed_findings,
             draining: false,
             is_held_up: false,
             daemon,
@@ -187,10 +195,13 @@ impl Runner {
             Mail::Reply(_, reply) => reply.is_err(),
             other => matches!(other, Mail::Look | Mail::Task(_)),
         };
+        let wants_lanes = self.is_running() && !self.draining;
         match (mail, &mut self.job) {
             (Mail::Task(task), _) => task(Ok(self)),
             (Mail::Drain, _) => self.draining = true,
-            (Mail::Lane(lane), Some((job, carrier))) if !self.draining => carrier.take(job, lane),
+            (Mail::Lane(lane), Some((job, carrier))) if wants_lanes => carrier.take(job, lane),
+            // It is the daemon that hung up, which says nothing of the episodes under way.
+            (Mail::Reply(_, reply), _) if reply.is_err() && self.daemon.closing.is_cancelled() => {}
             (Mail::Reply(key, reply), Some((job, carrier))) => carrier.receive(job, key, *reply)?,
             _ => {}
         }
@@ -205,10 +216,9 @@ impl Runner {
         ) {
             let job = Job::new(self.request.spec.clone(), &offer, self.parts.clone())?;
             self.unstored_info = Some(offer);
-            self.job = Some((
-                job,
-                Carrier::new(&self.request.spec, fleet, self.mailbox.clone()),
-            ));
+            let past = (SeedFindings::default(), &self.update);
+            let carrier = Carrier::new(&self.request.spec, past, fleet, self.mailbox.clone());
+            self.job = Some((job, carrier));
         }
         let long_walk = self.evaluation().and_then(Evaluation::advice_on_long_walk);
         if let Some(advice) = long_walk.filter(|_| !looks) {
@@ -219,20 +229,25 @@ impl Runner {
             self.handle.feed.set_waiting(self.why_waiting());
         }
         let mut began_round = false;
-        while let Some(checkpoint) = self
-            .job
-            .as_mut()
-            .map(|(job, _)| job.advance())
-            .transpose()?
-            .flatten()
+        while let Some((job, carrier)) = &mut self.job
+            && job.is_running()
+            && carrier.permits_advance(job)?
+            && let Some(checkpoint) = job.advance()?
         {
-            self.store(checkpoint);
+            match job.is_running() {
+                true => self.store(checkpoint),
+                false => self.ending = Some(checkpoint),
+            }
             began_round = true;
         }
-        if let Some((job, carrier)) = self
-            .job
-            .as_mut()
-            .filter(|_| !(self.draining && began_round))
+        if let (Some((_, carrier)), Some(_)) = (&mut self.job, &self.ending)
+            && (carrier.permits_ending()? || self.draining)
+        {
+            self.store_ending();
+        }
+        if self.is_running()
+            && !(self.draining && began_round)
+            && let Some((job, carrier)) = &mut self.job
         {
             carrier.borrow_more(job);
             if began_round && job.is_running() {
@@ -296,12 +311,27 @@ impl Runner {
         self.publish(update, is_kept.then(|| record.encode()));
     }
 
+    /// Whatever changes the job must call this first, so that its records stay in order.
+    fn store_ending(&mut self) {
+        if let Some(checkpoint) = self.ending.take() {
+            self.store(checkpoint);
+        }
+    }
+
     fn publish(&mut self, update: Update, record: Option<Vec<u8>>) {
         self.update = Update {
             sequence: self.update.sequence + 1,
             ..update
         };
-        let mut report = None;
+        let (mut report, mut seed_findings) = (None, None);
+        if let Some((_, carrier)) = &self.job {
+            let findings = carrier.seed_findings();
+            findings.add_to(&mut self.update);
+            if *findings != self.stored_findings {
+                self.stored_findings = findings.clone();
+                seed_findings = Some(findings.clone());
+            }
+        }
         if !self.is_running() {
             let Update {
                 status,
@@ -325,6 +355,7 @@ impl Runner {
             update: self.update.clone(),
             record,
             simulator_info: self.unstored_info.take(),
+            seed_findings,
             report,
             deadline_millis: self.deadline_millis,
         };
@@ -336,6 +367,17 @@ impl Runner {
 
 impl Controls for Runner {
     fn stop(&mut self, reason: Stop) {
+        // The store needs the record of a round that was held back, but its bounds stay unpublished.
+        if let (Stop::Failed(why), Some((job, _))) = (&reason, &mut self.job)
+            && let Some(mut held) = self.ending.take()
+        {
+            let mut failed = job.stop(reason.clone());
+            (held.update, failed.update) = (self.update.clone(), self.update.clone());
+            failed.update.end(engine::Status::Failed, why.clone());
+            self.store(held);
+            return self.store(failed);
+        }
+        self.store_ending();
         match &mut self.job {
             _ if self.update.status != engine::Status::Running => {}
             Some((job, _)) => {
@@ -367,6 +409,7 @@ impl Controls for Runner {
         max_episodes: Option<u64>,
         deadline_millis: Option<i64>,
     ) -> Result<(), Status> {
+        self.store_ending();
         let checkpoint = self.job()?.refine(epsilon, max_episodes).map_err(refused)?;
         self.deadline_millis = deadline_millis;
         self.store(checkpoint);
@@ -374,6 +417,7 @@ impl Controls for Runner {
     }
 
     fn swap(&mut self, estimator: Arc<dyn crate::stats::Estimator>) -> Result<(), Status> {
+        self.store_ending();
         match self.job()?.swap_estimator(estimator) {
             Ok(checkpoint) => self.store(checkpoint),
             Err(error @ JobError::Request(_)) => return Err(refused(error)),

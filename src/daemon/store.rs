@@ -155,6 +155,13 @@ impl Store {
                  WHERE id = ?1 AND (?2 IS NOT NULL OR ?3 IS NOT NULL OR deadline_millis IS NOT ?4)",
             )?;
             amend.execute(params![id, info, report, entry.deadline_millis])?;
+            // Under a key that earlier releases skip, so that the format stays as it is.
+            if let Some(findings) = &entry.seed_findings {
+                transaction.execute(
+                    "UPDATE jobs SET simulator_info = json_set(simulator_info, '$.seed_findings', json(?2)) WHERE id = ?1",
+                    params![id, json(findings)],
+                )?;
+            }
         }
         Ok(transaction.commit()?)
     }

@@ -414,10 +414,12 @@ class ListWorkersResponse(_message.Message):
     def __init__(self, workers: _Optional[_Iterable[_Union[Worker, _Mapping]]] = ...) -> None: ...
 
 class DiagnoseWorkerRequest(_message.Message):
-    __slots__ = ("simulator",)
+    __slots__ = ("simulator", "seed_bits")
     SIMULATOR_FIELD_NUMBER: _ClassVar[int]
+    SEED_BITS_FIELD_NUMBER: _ClassVar[int]
     simulator: str
-    def __init__(self, simulator: _Optional[str] = ...) -> None: ...
+    seed_bits: int
+    def __init__(self, simulator: _Optional[str] = ..., seed_bits: _Optional[int] = ...) -> None: ...
 
 class Finding(_message.Message):
     __slots__ = ("name", "passed", "detail")

@@ -71,12 +71,16 @@ fn replay(
 }
 
 /// An error is a failure of the worker, after which nothing more can be tested.
-pub(super) fn examine(lane: &Lane, time: Duration) -> Result<Result<String, String>, String> {
+pub(super) fn examine(
+    lane: &Lane,
+    seed_bits: u32,
+    time: Duration,
+) -> Result<Result<String, String>, String> {
     let (began, mut book) = (Instant::now(), CueBook::default());
     let (mut epoch, mut cued, mut followed) = (0, 0, 0);
     let (mut new_cues, mut under_way) = (Cues::default(), Vec::new());
     for number in (0..BATCHES).take_while(|_| began.elapsed() < time) {
-        let seed = |slot: &u32| episode_seed(number, (*slot).into(), crate::model::USUAL_SEED_BITS);
+        let seed = |slot: &u32| episode_seed(number, (*slot).into(), seed_bits);
         let slots = lane.slots.clone().take(SLOTS);
         let idle: Vec<u32> = slots.filter(|slot| !under_way.contains(slot)).collect();
         let slots = [&idle[..], &under_way[..]].concat();
@@ -105,7 +109,8 @@ pub(super) fn examine(lane: &Lane, time: Duration) -> Result<Result<String, Stri
         let (deliver, delivered) = channel();
         lane.worker
             .send_with_cues(batch, epoch, move |reply| _ = deliver.send(reply));
-        let Answer { results, table } = delivered.recv().map_err(|error| error.to_string())??;
+        let Answer { results, table, .. } =
+            delivered.recv().map_err(|error| error.to_string())??;
         if let Some(failure) = results.failure {
             return Err(format!("the simulator failed: {}", failure.message));
         }

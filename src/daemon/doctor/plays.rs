@@ -3,10 +3,11 @@
 use std::sync::mpsc::channel;
 use std::time::{Duration, Instant};
 
+use super::clipping;
 use crate::daemon::pool::Lane;
 use crate::engine::episode_seed;
 use crate::model::{Need, Script, Transcript};
-use crate::wire::proto::{Batch, Play};
+use crate::wire::proto::{Batch, Episode, Play};
 
 const SEEDS: u64 = 24;
 const MOST_STEPS: u64 = 2000;
@@ -21,6 +22,7 @@ struct Steps {
     first_labels: u32,
     rows: Vec<(Option<u32>, Vec<u64>)>,
     cut_off: bool,
+    digest: u64,
 }
 
 fn play(lane: &Lane, script: &Script, seeds: &[u64]) -> Result<Vec<Steps>, String> {
@@ -39,7 +41,8 @@ fn play(lane: &Lane, script: &Script, seeds: &[u64]) -> Result<Vec<Steps>, Strin
         return Err(format!("the simulator failed: {}", failure.message));
     }
     let width = script.rewards.len();
-    let steps = |episode: Transcript| {
+    let steps = |episode: Episode| {
+        let (digest, episode) = (episode.digest, Transcript::from(episode));
         let row = |row: usize| {
             let rewards = episode.rewards[row * width..][..width]
                 .iter()
@@ -57,19 +60,17 @@ fn play(lane: &Lane, script: &Script, seeds: &[u64]) -> Result<Vec<Steps>, Strin
             first_labels: episode.first_labels,
             rows: (0..episode.rows()).flat_map(row).collect(),
             cut_off: episode.cut_off,
+            digest,
         }
     };
-    Ok(results
-        .episodes
-        .into_iter()
-        .map(|episode| steps(episode.into()))
-        .collect())
+    Ok(results.episodes.into_iter().map(steps).collect())
 }
 
 /// Returns the steps played. An error is a failure of the worker, after which nothing more can be
 /// tested.
 pub(super) fn examine(
     lane: &Lane,
+    seed_bits: u32,
     findings: &mut Vec<(&'static str, Result<String, String>)>,
 ) -> Result<usize, String> {
     let (began, info, abilities) = (Instant::now(), &lane.worker.info, &lane.worker.abilities);
@@ -78,21 +79,22 @@ pub(super) fn examine(
     }
     let first = |count: usize| (0..count.min(32) as u32).collect();
     let seeds: Vec<u64> = (0..SEEDS)
-        .map(|number| episode_seed(0, number, crate::model::USUAL_SEED_BITS))
+        .map(|number| episode_seed(0, number, seed_bits))
         .collect();
     let (mut steps, mut replays) = (0, 0);
     let (mut unseeded, mut entangled, mut overlong) = (None, None, None);
+    let script_for = |policy| Script {
+        policies: vec![policy],
+        labels: first(info.labels.len()),
+        rewards: first(info.rewards.len()),
+        max_steps: MOST_STEPS,
+        needs: vec![Need {
+            steps: MOST_STEPS,
+            ..Need::default()
+        }],
+    };
     for (policy, name) in (0..).zip(&abilities.policies) {
-        let script = Script {
-            policies: vec![policy],
-            labels: first(info.labels.len()),
-            rewards: first(info.rewards.len()),
-            max_steps: MOST_STEPS,
-            needs: vec![Need {
-                steps: MOST_STEPS,
-                ..Need::default()
-            }],
-        };
+        let script = script_for(policy);
         let together = match play(lane, &script, &seeds) {
             // Such a worker plays only if its simulator leaves no choices.
             Err(why) if name.is_empty() && !abilities.only_plays && !lane.worker.is_gone() => {
@@ -132,6 +134,12 @@ pub(super) fn examine(
         (_, Some((seed, name))) => Err(format!("the episode with seed {seed} under policy \"{name}\" changed when others ran beside it; give each episode its own generators and data")),
         _ => Ok(format!("{replays} repeated exactly, alone and side by side")),
     }));
+    let policies = abilities.policies.len() as u64;
+    let play_under = |policy, seeds: &[u64]| play(lane, &script_for(policy as u32), seeds);
+    findings.push((
+        "wide seeds in whole episodes",
+        clipping::examine(seed_bits, policies, SEEDS as usize, play_under)?,
+    ));
     if let Some(longest) = abilities.longest_episode {
         findings.push(("time limit", match overlong {
             None => Ok(format!("no episode went on past {longest} steps")),

@@ -9,7 +9,8 @@ use rand::{RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
 use crate::daemon::pool::{Answer, Fleet, Lane};
-use crate::model::{Abilities, StateInfo};
+use crate::daemon::seeding::mix_rewards;
+use crate::model::{Abilities, StateInfo, narrowed};
 use crate::process::{lock, random};
 use crate::wire::proto::{Batch, Order, Results};
 
@@ -24,6 +25,8 @@ pub(super) struct Episode {
     pub(super) seed: u64,
     pub(super) first: usize,
     pub(super) steps: Vec<(u32, usize)>,
+    /// A hash of its rewards.
+    earned: u64,
 }
 
 impl Episode {
@@ -37,13 +40,18 @@ impl Episode {
 
 pub(super) struct Probe {
     pub(super) lane: Lane,
+    pub(super) seed_bits: u32,
     pub(super) states: Vec<StateInfo>,
     indices: HashMap<Vec<u8>, usize>,
     pub(super) changed_state: Option<String>,
 }
 
 impl Probe {
-    pub(super) fn borrow(fleet: &Arc<Fleet>, abilities: &Abilities) -> Option<Self> {
+    pub(super) fn borrow(
+        fleet: &Arc<Fleet>,
+        abilities: &Abilities,
+        seed_bits: u32,
+    ) -> Option<Self> {
         let (deliver, delivered) = channel();
         let at_once = fleet
             .borrow(random(), abilities, move |lane| _ = deliver.send(lane))
@@ -51,6 +59,7 @@ impl Probe {
         let lane = at_once.or_else(|| delivered.recv_timeout(Duration::from_secs(60)).ok())?;
         Some(Self {
             lane,
+            seed_bits,
             states: Vec::new(),
             indices: HashMap::new(),
             changed_state: None,
@@ -76,7 +85,8 @@ impl Probe {
             },
             move |reply| _ = deliver.send(reply),
         );
-        let Answer { results, table } = delivered.recv().map_err(|error| error.to_string())??;
+        let Answer { results, table, .. } =
+            delivered.recv().map_err(|error| error.to_string())??;
         if let Some(failure) = results.failure {
             return Err(format!("the simulator failed: {}", failure.message));
         }
@@ -113,18 +123,39 @@ impl Probe {
         &mut self,
         numbers: impl IntoIterator<Item = u64>,
     ) -> Result<Vec<Episode>, String> {
+        self.play_seeded(numbers.into_iter().map(|number| (number, None)))
+    }
+
+    /// Plays the actions of one episode from each of these seeds. The results are equal if nothing
+    /// but their seeds tells them apart.
+    pub(super) fn play_alike(
+        &mut self,
+        number: u64,
+        seeds: &[u64],
+    ) -> Result<Vec<Episode>, String> {
+        let mut episodes = self.play_seeded(seeds.iter().map(|&seed| (number, Some(seed))))?;
+        episodes.iter_mut().for_each(|episode| episode.seed = 0);
+        Ok(episodes)
+    }
+
+    /// Each episode has a number, and may have a seed in place of that number's.
+    fn play_seeded(
+        &mut self,
+        wanted: impl Iterator<Item = (u64, Option<u64>)>,
+    ) -> Result<Vec<Episode>, String> {
         let (mut episodes, mut rngs) = (Vec::new(), Vec::new());
-        for number in numbers {
+        for (number, seed) in wanted {
             let mut rng = Xoshiro256PlusPlus::seed_from_u64(number);
             episodes.push(Episode {
                 number,
-                seed: rng.random(),
+                seed: seed.unwrap_or(narrowed(rng.random(), self.seed_bits)),
+                earned: 0,
                 first: 0,
                 steps: Vec::new(),
             });
             rngs.push(rng);
         }
-        let first_slot = self.lane.slots.start;
+        let (first_slot, width) = (self.lane.slots.start, self.lane.worker.info.rewards.len());
         let mut slots: Vec<u32> = self.lane.slots.clone().take(episodes.len()).collect();
         let mut batch = Batch {
             reset_slots: slots.clone(),
@@ -141,6 +172,8 @@ impl Probe {
                     Some(&action) => episode.steps.push((action, state)),
                     None => episode.first = state,
                 }
+                let rewards = results.rewards.iter().skip(position * width).take(width);
+                episode.earned = mix_rewards(episode.earned, rewards.copied());
                 let actions = self.states[state].actions.len() as u32;
                 if actions > 0
                     && episode.steps.len() < LONGEST_EPISODE
@@ -167,7 +200,7 @@ impl Probe {
             action: pair.map_or(0, |(_, action)| action),
             count,
             seed,
-            seed_bits: crate::model::USUAL_SEED_BITS,
+            seed_bits: self.seed_bits,
         };
         let (results, meaning) = self.exchange(Batch {
             orders: vec![order],

@@ -35,7 +35,11 @@ pub(super) fn examine(
     let (began, mut trials, mut unseeded) = (Instant::now(), Vec::new(), None);
     for (number, (pair, played)) in most_played(episodes).into_iter().enumerate() {
         let count = total(&played).clamp(ROLLS.0, ROLLS.1) as u32;
-        let seed = episode_seed(0, number as u64, crate::model::USUAL_SEED_BITS);
+        let seed = episode_seed(
+            0,
+            number as u64,
+            probe.seed_bits.max(crate::model::USUAL_SEED_BITS),
+        );
         let rolled = probe.roll(pair, count, seed)?;
         if number < REPLAYS && probe.roll(pair, count, seed)? != rolled {
             unseeded.get_or_insert(pair);

@@ -18,6 +18,18 @@ pub(in crate::daemon) struct StateTable {
 pub(in crate::daemon) struct Answer {
     pub(in crate::daemon) results: Results,
     pub(in crate::daemon) table: Arc<StateTable>,
+    /// The batch, with only the columns that ask for samples.
+    pub(in crate::daemon) batch: Batch,
+    pub(in crate::daemon) origin: Origin,
+}
+
+/// The worker that gave an answer.
+#[derive(Clone, Copy)]
+pub(in crate::daemon) struct Origin {
+    /// Unlike the worker's id, it does not come again after a restart.
+    pub(in crate::daemon) connection: u64,
+    pub(in crate::daemon) slots: u32,
+    pub(in crate::daemon) needs_seeding: bool,
 }
 
 /// What a batch asked for.

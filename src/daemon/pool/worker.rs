@@ -8,9 +8,9 @@ use std::time::{Duration, Instant};
 use tokio::sync::mpsc::UnboundedSender;
 use tonic::Status;
 
-use super::answer::{Answer, Shape, StateTable};
+use super::answer::{Answer, Origin, Shape, StateTable};
 use crate::model::{Abilities, MAX_NAME_BYTES, SimulatorInfo, StateInfo};
-use crate::process::lock;
+use crate::process::{lock, random};
 use crate::wire::proto::{self, Batch, Hello, Results, ServeResponse};
 use crate::wire::{MAX_SLOTS, PROTOCOL_VERSION};
 
@@ -25,7 +25,7 @@ type Deliver = Box<dyn FnOnce(Reply) + Send>;
 
 struct Exchange {
     next_id: u64,
-    pending: VecDeque<(Shape, Deliver)>,
+    pending: VecDeque<(Shape, Batch, Deliver)>,
     /// When it last answered, or was given work while idle.
     busy_since: Instant,
     table: Arc<StateTable>,
@@ -42,6 +42,7 @@ pub(in crate::daemon) struct Worker {
     pub(in crate::daemon) abilities: Abilities,
     pub(in crate::daemon) slots: u32,
     pub(in crate::daemon) follows_guides: bool,
+    pub(in crate::daemon) origin: Origin,
     address: String,
     steps: AtomicU64,
     gone: OnceLock<String>,
@@ -85,6 +86,11 @@ impl Worker {
             },
             slots,
             follows_guides: hello.follows_guides,
+            origin: Origin {
+                connection: random(),
+                slots,
+                needs_seeding: hello.needs_seeding,
+            },
             address,
             steps: AtomicU64::new(0),
             gone: OnceLock::new(),
@@ -117,6 +123,16 @@ impl Worker {
         epoch: u64,
         deliver: impl FnOnce(Reply) + Send + 'static,
     ) {
+        let samples = Batch {
+            reset_slots: batch.reset_slots.clone(),
+            seeds: batch.seeds.clone(),
+            step_slots: batch.step_slots.clone(),
+            actions: batch.actions.clone(),
+            play: batch.play.clone(),
+            orders: batch.orders.clone(),
+            order_slot: batch.order_slot,
+            ..Batch::default()
+        };
         let mut guard = lock(&self.exchange);
         let exchange = &mut *guard;
         let Some(outgoing) = &exchange.outgoing else {
@@ -142,7 +158,7 @@ impl Worker {
         }
         exchange
             .pending
-            .push_back((Shape::of(&batch), Box::new(deliver)));
+            .push_back((Shape::of(&batch), samples, Box::new(deliver)));
         _ = outgoing.send(Ok(ServeResponse { batch: Some(batch) }));
     }
 
@@ -150,7 +166,7 @@ impl Worker {
     pub(in crate::daemon) fn receive(&self, mut results: Results) -> Result<u64, String> {
         const NOTHING_DUE: &str = "it sent results when no batch was due";
         let mut exchange = lock(&self.exchange);
-        let &(shape, _) = exchange.pending.front().ok_or(NOTHING_DUE)?;
+        let &(shape, ..) = exchange.pending.front().ok_or(NOTHING_DUE)?;
         if shape.forget {
             exchange.table = Arc::new(StateTable {
                 epoch: exchange.table.epoch + 1,
@@ -175,7 +191,7 @@ impl Worker {
         shape.check(&results, states.len(), self.info.rewards.len())?;
         drop(states);
         exchange.busy_since = Instant::now();
-        let (_, deliver) = exchange.pending.pop_front().ok_or(NOTHING_DUE)?;
+        let (_, batch, deliver) = exchange.pending.pop_front().ok_or(NOTHING_DUE)?;
         drop(exchange);
         let further = results
             .sequels
@@ -188,7 +204,12 @@ impl Worker {
         );
         self.steps.fetch_add(steps, Ordering::Relaxed);
         results.truncated_slots.sort_unstable();
-        deliver(Ok(Answer { results, table }));
+        deliver(Ok(Answer {
+            results,
+            table,
+            batch,
+            origin: self.origin,
+        }));
         Ok(steps)
     }
 
@@ -205,7 +226,7 @@ impl Worker {
     /// What it is doing, if it has been at that for `long` or more.
     pub(super) fn slow_task(&self, long: Duration) -> Option<&'static str> {
         let exchange = lock(&self.exchange);
-        let (shape, _) = exchange.pending.front()?;
+        let (shape, ..) = exchange.pending.front()?;
         (exchange.busy_since.elapsed() >= long).then(|| shape.task())
     }
 
@@ -228,7 +249,7 @@ impl Worker {
         drop(exchange);
         pending
             .into_iter()
-            .for_each(|(_, deliver)| deliver(Err(self.why_gone())));
+            .for_each(|(.., deliver)| deliver(Err(self.why_gone())));
     }
 
     pub(in crate::daemon) fn summary(&self) -> proto::Worker {

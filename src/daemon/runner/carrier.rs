@@ -3,11 +3,15 @@
 use std::sync::Arc;
 use std::sync::mpsc::Sender;
 
+use smallvec::SmallVec;
+
 use super::deals::Deals;
 use super::lanes::Lanes;
+use super::replays::{self, Replays};
 use crate::daemon::mail::Mail;
 use crate::daemon::pool::{Fleet, Lane, Reply};
-use crate::engine::{Job, JobError, JobSpec, Work};
+use crate::daemon::seeding::SeedFindings;
+use crate::engine::{Inquiry, Job, JobError, JobSpec, Rung, Update, Work};
 
 /// The keys of an inquiry's batches have its index in the bits from here up.
 const INDEX_SHIFT: u32 = 48;
@@ -17,10 +21,17 @@ pub(super) struct Carrier {
     /// One for each of the job's properties.
     lanes: Vec<Lanes>,
     deals: Deals,
+    replays: Replays,
 }
 
 impl Carrier {
-    pub(super) fn new(spec: &JobSpec, fleet: Arc<Fleet>, mailbox: Sender<Mail>) -> Self {
+    /// The `past` is what the job has found of seeds so far, and its latest update.
+    pub(super) fn new(
+        spec: &JobSpec,
+        past: (SeedFindings, &Update),
+        fleet: Arc<Fleet>,
+        mailbox: Sender<Mail>,
+    ) -> Self {
         let lanes = |index| {
             Lanes::new(
                 fleet.clone(),
@@ -30,13 +41,32 @@ impl Carrier {
         };
         Self {
             lanes: (0..=spec.more_properties.len()).map(lanes).collect(),
+            replays: Replays::new(spec, past, fleet.clone(), mailbox.clone()),
             deals: Deals::new(fleet.clone(), mailbox),
             fleet,
         }
     }
 
     pub(super) fn is_idle(&self) -> bool {
-        self.deals.is_idle() && self.lanes.iter().all(Lanes::is_idle)
+        self.replays.is_idle() && self.deals.is_idle() && self.lanes.iter().all(Lanes::is_idle)
+    }
+
+    pub(super) fn seed_findings(&self) -> &SeedFindings {
+        &self.replays.findings
+    }
+
+    /// Whether the job may advance, which it may not while replays are due.
+    pub(super) fn permits_advance(&mut self, job: &mut Job) -> Result<bool, JobError> {
+        let waiting = match job.work() {
+            Work::States(index, inquiries) => inquiries[index].work_waiting(),
+            Work::Episodes(evaluation) => evaluation.work_waiting(),
+        };
+        self.replays.permit_advance(waiting == 0 && self.is_idle())
+    }
+
+    /// Whether the job's last update may go out, which it may not while its seeds are in doubt.
+    pub(super) fn permits_ending(&mut self) -> Result<bool, JobError> {
+        self.replays.settle(true)
     }
 
     pub(super) fn last_loss(&self) -> Option<&String> {
@@ -48,9 +78,13 @@ impl Carrier {
     pub(super) fn let_go(&mut self) {
         self.lanes.iter_mut().for_each(Lanes::let_go);
         self.deals.let_go();
+        self.replays.let_go();
     }
 
     pub(super) fn borrow_more(&mut self, job: &mut Job) {
+        if self.replays.wants_lane() {
+            self.replays.borrow_more(&job.needs());
+        }
         match job.work() {
             Work::States(index, inquiries) => self.lanes[index].borrow_more(&mut inquiries[index]),
             Work::Episodes(evaluation) => self.deals.borrow_more(evaluation),
@@ -61,6 +95,8 @@ impl Carrier {
     pub(super) fn take(&mut self, job: &mut Job, lane: Lane) {
         if !lane.worker.abilities.cover(&job.needs()) {
             return;
+        } else if self.replays.wants_lane() {
+            return self.replays.take(lane);
         }
         match job.work() {
             Work::States(index, inquiries) => {
@@ -76,12 +112,47 @@ impl Carrier {
         key: u64,
         reply: Reply,
     ) -> Result<(), JobError> {
+        if key >= replays::FIRST_KEY {
+            return self.replays.receive(key, reply);
+        }
         let index = (key >> INDEX_SHIFT) as usize;
+        self.show_to_replays(job, index, &reply)?;
         match job.work() {
             Work::States(_, inquiries) => {
-                self.lanes[index].receive(&mut inquiries[index], key, reply)
+                let lanes = &mut self.lanes[index];
+                lanes.receive(&mut inquiries[index], key, reply)?;
+                match lanes.has_met_stray {
+                    true => self
+                        .replays
+                        .note_lost_episode("a worker strayed from its guide"),
+                    false => Ok(()),
+                }
             }
             Work::Episodes(evaluation) => self.deals.receive(evaluation, key, reply),
+        }
+    }
+
+    /// The reply is for the job's inquiry with this index, if it has any.
+    fn show_to_replays(&mut self, job: &Job, index: usize, reply: &Reply) -> Result<(), JobError> {
+        let inquiry = job.inquiries().get(index);
+        // No bound rests on the listing or the spot check, which come before any update.
+        let is_listing = inquiry
+            .map(Inquiry::update)
+            .is_some_and(|update| update.knowledge == Some(Rung::Grey) && update.sequence == 0);
+        let is_sampling = job.is_running() && !is_listing;
+        match reply {
+            Ok(answer) if answer.results.failure.is_none() => {
+                let rewards: SmallVec<[u32; 4]> = match inquiry.map(Inquiry::reward_index) {
+                    Some(index) => index.iter().map(|&index| index as u32).collect(),
+                    None => (0..self.fleet.info.rewards.len() as u32).collect(),
+                };
+                if is_sampling {
+                    self.replays.record(answer, &rewards);
+                }
+                self.replays.heed(answer)
+            }
+            Err(why) if is_sampling => self.replays.note_lost_episode(why),
+            _ => Ok(()),
         }
     }
 }

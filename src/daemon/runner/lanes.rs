@@ -68,6 +68,8 @@ fn contact<'a>(contacts: &'a mut FxHashMap<u64, Contact>, worker: &Arc<Worker>) 
 pub(super) struct Lanes {
     fleet: Arc<Fleet>,
     pub(super) last_loss: Option<String>,
+    /// An episode was dropped because its worker strayed from a guide.
+    pub(super) has_met_stray: bool,
     borrower: u64,
     mailbox: Sender<Mail>,
     leases: FxHashMap<u64, Lease>,
@@ -89,6 +91,7 @@ impl Lanes {
         Self {
             fleet,
             last_loss: None,
+            has_met_stray: false,
             borrower: random(),
             mailbox,
             leases: FxHashMap::default(),
@@ -233,7 +236,7 @@ impl Lanes {
         &mut self,
         job: &mut Inquiry,
         lease: &mut Lease,
-        Answer { results, table }: &Answer,
+        Answer { results, table, .. }: &Answer,
     ) -> Result<Batch, JobError> {
         let worker = &lease.lane.worker;
         let Contact { numbers, pace, .. } = contact(&mut self.contacts, worker);
@@ -315,6 +318,7 @@ impl Lanes {
                         );
                     }
                     job.abandon_episode(episode.ticket);
+                    self.has_met_stray = true;
                     action = None;
                     break;
                 }

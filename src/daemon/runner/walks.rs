@@ -64,7 +64,7 @@ impl Walks {
     pub(super) fn read(
         &mut self,
         job: &mut Evaluation,
-        Answer { results, table }: &Answer,
+        Answer { results, table, .. }: &Answer,
         width: usize,
     ) -> Result<(), JobError> {
         let states = lock(&table.states);

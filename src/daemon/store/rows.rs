@@ -5,6 +5,7 @@ use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
 use super::error::{StoreError, Stored};
+use crate::daemon::seeding::SeedFindings;
 use crate::engine::{JobSpec, Report, Update};
 use crate::model::Offer;
 
@@ -25,6 +26,7 @@ pub(in crate::daemon) struct Entry {
     pub(in crate::daemon) update: Update,
     pub(in crate::daemon) record: Option<Vec<u8>>,
     pub(in crate::daemon) simulator_info: Option<Offer>,
+    pub(in crate::daemon) seed_findings: Option<SeedFindings>,
     pub(in crate::daemon) report: Option<Report>,
     pub(in crate::daemon) deadline_millis: Option<i64>,
 }
@@ -37,6 +39,7 @@ pub(in crate::daemon) struct StoredJob {
     pub(in crate::daemon) found_at: Option<u64>,
     pub(in crate::daemon) deadline_millis: Option<i64>,
     pub(in crate::daemon) simulator_info: Option<Offer>,
+    pub(in crate::daemon) seed_findings: SeedFindings,
     pub(in crate::daemon) report: Option<Report>,
 }
 
@@ -64,13 +67,15 @@ pub(super) fn job(connection: &Connection, id: &str) -> Stored<StoredJob> {
     let query = "SELECT request, deadline_millis, simulator_info, report,
         (SELECT body FROM updates WHERE job = id AND sequence = 0),
         (SELECT body FROM updates WHERE job = id ORDER BY sequence DESC LIMIT 1),
-        (SELECT sequence FROM findings WHERE job = id)
+        (SELECT sequence FROM findings WHERE job = id),
+        simulator_info -> 'seed_findings'
         FROM jobs WHERE id = ?";
     let read = |row: &Row| {
         Ok(StoredJob {
             request: parsed(row, 0)?,
             deadline_millis: row.get(1)?,
             simulator_info: parsed(row, 2)?,
+            seed_findings: parsed::<Option<_>>(row, 7)?.unwrap_or_default(),
             report: parsed(row, 3)?,
             first: parsed(row, 4)?,
             latest: parsed(row, 5)?,
