@@ -65,7 +65,7 @@ class Result(Update):
 
     def __bool__(self) -> bool:
         """With a threshold, whether that is shown to hold. Without one, true."""
-        return self.verdict is True or not has_threshold(self.property)
+        return (self.verdict is True and not self.unsound) or not has_threshold(self.property)
 
     def require(self) -> "Result":
         """Raises `AssertionError` unless the threshold is shown to hold."""

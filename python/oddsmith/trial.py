@@ -167,7 +167,7 @@ class Trial:
         if self._second.trace != again.trace:
             self._findings.ignores_seeds = True
         if name := changed(before.generators, after.generators):
-            self._cause = name
+            self._cause, self._findings.ignores_seeds = name, True
             self._findings.play_singly(f"the seed does not fix the generator {shown(name)}")
         elif name := changed(before.values, after.values) or changed(memory.values, later.values):
             self._findings.play_singly(f"{shown(name)} carries over from episode to episode")

@@ -24,6 +24,7 @@ from conftest import BINARY, ROOT, eventually
 
 # What CartPole gives under the policies `lean` and `steady`, from plain loops without Oddsmith.
 LEAN, LEAN_WORST_TENTH, LEAN_TILTS, STEADY = 42.13, 26.83, 0.711, 484.2
+LEAN_IN_GUSTS = 44.8
 GAMBLER, TIMID = 0.256, (1.5**3 - 1) / (1.5**8 - 1)
 COURIER, HURRIED = 0.9 * 0.7**2, 10 * (1 + 0.7 + 0.7**2)
 LAKE, PUMPS = 14 / 17, 7.128e-10
@@ -31,14 +32,17 @@ LAKE, PUMPS = 14 / 17, 7.128e-10
 # The true value for each interval that a page's blocks print, in order.
 VALUES = {
     "README.md": [LEAN, LAKE, PUMPS],
-    "docs/commands.md": [GAMBLER, TIMID],
+    "docs/commands.md": [GAMBLER, GAMBLER, TIMID],
     "docs/concepts.md": [GAMBLER],
     "docs/exports.md": [GAMBLER, TIMID, GAMBLER],
     "docs/gymnasium.md": [LAKE],
     "docs/logs.md": [1900 / 2000, 3.5 + 1.1 / 0.9],  # What the logs themselves show.
     "docs/models.md": [1 - 0.3**3, 1.75, 1 - 0.5**3],
     "docs/plugins.md": [GAMBLER] * 3,
-    "docs/policies.md": [LEAN, LEAN, LEAN_WORST_TENTH, LEAN_TILTS, STEADY - LEAN, GAMBLER, 3, 0.11],
+    "docs/policies.md": [
+        *(LEAN, LEAN, LEAN_WORST_TENTH, LEAN_TILTS, STEADY - LEAN, LEAN_IN_GUSTS),
+        *(GAMBLER, 3, 0.11),
+    ],
     "docs/properties.md": [0.4**2, GAMBLER],
     "docs/protocol.md": [0.9**2],
     "docs/rare-events.md": [PUMPS, PUMPS, *[3 / (4**12 - 1)] * 2, 1 / (2**12 - 1)],
