@@ -3,6 +3,7 @@
 import contextlib
 import copy
 import functools
+import itertools
 import random
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -12,7 +13,7 @@ from .findings import Findings, RandomPolicy
 from .generators import Generators
 from .player import Player, act_on_rows, for_one_episode
 from .policies import AnyPolicy, Batched
-from .policy_trial import is_deterministic
+from .policy_trial import is_deterministic, is_repeated
 from .readers import Reader, changing, digests, layers_of, refuse_idle
 from .simulator import Step, names
 from .slots import Slots, chosen_action, listed_actions
@@ -124,6 +125,9 @@ class Examination:
             trial = self._begin(functools.partial(self._played, policy, 1), arena, layers)
         if player.rows(index) == 1:
             trial.replay(policy)
+            if not findings.single and not self._follows_its_seed(policy, arena):
+                findings.ignores_seeds = True
+                findings.play_singly("the policy has randomness or memory that no seed fixes")
         elif self._layers(other := player.arena(1))[-1] is layers[-1]:
             findings.play_singly("the function gave the same instance twice")
         else:
@@ -144,16 +148,28 @@ class Examination:
         steps = 0
         while not is_over and steps != arena.ends_after:
             seen = digest(state), _label_set(arena, state)
-            if rows > 1:
-                self._meet(state, arena.mask() if takes_masks else None)
-            elif not self._met:
-                self._meet(state)
+            self._meet(state, arena.mask() if takes_masks else None)
             action = act(state)
             chosen = digest(action)
             state, reward, terminated, truncated, _ = arena.step(action)
             is_over, steps = terminated or truncated, steps + 1
             yield digest((seen, chosen, reward))
         yield digest((state, _label_set(arena, state)))
+
+    def _follows_its_seed(self, policy: AnyPolicy, arena: Arena) -> bool:
+        """Short episodes may agree by chance, and asking the policy alone costs none."""
+        generators, states = Generators(policy), [state for state, _ in self._met]
+
+        def actions() -> Iterator[int]:
+            generators.seed(0)
+            act = for_one_episode(policy, arena)
+            return (digest(act(copy.deepcopy(state))) for state in itertools.cycle(states))
+
+        try:
+            return is_repeated(actions)
+        except Exception:
+            # It may rightly object to states that do not follow each other.
+            return True
 
     def _acts_row_by_row(self, policy: Batched, layers: list[Any]) -> bool:
         def ask(asked: list[int]) -> list[int]:

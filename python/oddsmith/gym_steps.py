@@ -68,8 +68,8 @@ class Witness(gymnasium.Wrapper[Any, Any, Any, Any]):
     shown = 0
     """A digest."""
 
-    def reset(self, **options: Any) -> Any:
-        outcome = self.env.reset(**options)
+    def reset(self, **kwargs: Any) -> Any:
+        outcome = self.env.reset(**kwargs)
         self.shown = digest(outcome[0])
         return outcome
 

@@ -1,6 +1,7 @@
 """Asks a policy the same things many times, to see whether a state alone fixes its action."""
 
 import contextlib
+import itertools
 import random
 import sys
 import time
@@ -50,6 +51,16 @@ def is_deterministic(policy: Any, ask: Ask, states: int, rows: int, without: Ite
     after = snapshot(policy, "", without, unread)
     has_memory = changed(before.values, after.values) or after.kept_iterator(before)
     return not has_memory and not generators.moved_since(positions)
+
+
+def is_repeated(actions: Callable[[], Iterator[int]]) -> bool:
+    """Whether two runs of a seeded policy begin alike."""
+    first, deadline = [], time.monotonic() + MOST_SECONDS / 2
+    for action in itertools.islice(actions(), MOST_CALLS):
+        first.append(action)
+        if time.monotonic() > deadline:
+            break
+    return first == list(itertools.islice(actions(), len(first)))
 
 
 @contextlib.contextmanager

@@ -1,5 +1,7 @@
 """An adapter evaluates what the user's own evaluator would, or it refuses."""
 
+import dataclasses
+
 import gymnasium
 import numpy
 import oddsmith
@@ -282,8 +284,7 @@ def test_a_result_with_a_threshold_is_true_only_if_that_holds():
     holds, fails, value = (f'P{asked} [F "won?"]' for asked in (">0.2", ">0.8", "=?"))
     assert ask(holds).require() and ask(value, epsilon=0.5) and ask(holds, value, epsilon=0.5)
     undecided = ask('P>0.5 [F "won?"]', max_episodes=50)
-    unsound = ask(holds, one_look=True, max_episodes=200)
-    assert unsound.verdict and not unsound
+    assert not dataclasses.replace(ask(holds), unsound=True)
     for result in (ask(fails), undecided, ask(holds, fails)):
         assert not result
         with pytest.raises(AssertionError, match="does not hold|is undecided"):
