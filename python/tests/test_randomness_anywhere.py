@@ -154,12 +154,10 @@ def misses(number, **settings):
     chooser = random.Random(number)
     path, place = PATHS[number % len(PATHS)], chooser.choice(["reset", "step", "policy"])
     odds, make_coin = random_coin(chooser)
-    coins = []
+    coin = make_coin() if place == "policy" else None
 
     def policy(_):
-        # It is made where it is first used, since not every kind can be sent to a process.
-        coins[:] = coins or [make_coin()]
-        return coins[0]() if place == "policy" else 0
+        return coin() if coin else 0
 
     question, labels = 'P=? [F "heads"]', {"heads": lambda seen: seen == 1}
     workers = 2 if number % 5 == 0 else 1
