@@ -9,6 +9,8 @@ from typing import Any
 
 _GROWS = ("append", "extend", "add", "update", "write")
 _ENDS_A_STATEMENT = ("STORE_", "POP_", "JUMP_", "RETURN_", "DELETE_", "YIELD_", "FOR_ITER")
+_LOADS_A_GLOBAL = ("LOAD_GLOBAL", "LOAD_NAME")
+_LOADS_A_LITERAL = ("LOAD_CONST", "LOAD_SMALL_INT")
 _BOOKKEEPING = ("RESUME", "NOP", "COPY", "DUP_TOP", "PUSH_NULL", "EXTENDED_ARG", "MAKE_CELL")
 
 
@@ -23,6 +25,19 @@ class Uses:
     """Added to, as in `self.count += 1` or `log.append(x)`, which is not counted as reading."""
     assigned: set[str] = field(default_factory=set)
     """Attributes only."""
+    literals: set[tuple[str, str | None]] = field(default_factory=set)
+    """Each assigned attribute with what it is set to, if that is written out."""
+    rebound: set[str] = field(default_factory=set)
+    """Variables of an outer scope that are assigned."""
+    globals: set[str] = field(default_factory=set)
+
+    def kept(self) -> set[str]:
+        """Written and read, so that one call may depend on an earlier one."""
+        return (self.assigned | self.recorded | self.rebound) & self.read
+
+    def is_constant(self, attribute: str) -> bool:
+        values = {value for name, value in self.literals if name == attribute}
+        return len(values) == 1 and None not in values
 
     def add(self, other: "Uses") -> None:
         for kind, names in vars(other).items():
@@ -60,12 +75,21 @@ def _uses(code: types.CodeType) -> Uses:
             # As in getattr(env, "height").
             uses.read.add(constant)
             uses.read_from.add((None, constant))
+    # An inner function may assign this one's own variables.
+    uses.rebound -= set(code.co_cellvars)
     for statement in _statements(code):
+        uses.globals.update(step.argval for step in statement if step.opname in _LOADS_A_GLOBAL)
         target = _recorded_target(statement)
         uses.recorded.update(_names(step)[-1] for step in statement[:target])
         for place, step in list(enumerate(statement))[target:]:
             if step.opname == "STORE_ATTR":
                 uses.assigned.add(step.argval)
+                is_literal = len(statement) == 3 and statement[0].opname in _LOADS_A_LITERAL
+                uses.literals.add((step.argval, repr(statement[0].argval) if is_literal else None))
+            elif step.opname == "STORE_GLOBAL" or (
+                step.opname == "STORE_DEREF" and step.argval in code.co_freevars
+            ):
+                uses.rebound.add(step.argval)
             elif "LOAD_" in step.opname and "CONST" not in step.opname:
                 uses.read.update(_names(step))
             if _loads_attribute(step):

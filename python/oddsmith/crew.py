@@ -213,7 +213,7 @@ def work(report_to: int) -> None:
             if isinstance(sys.stdout, io.TextIOWrapper):
                 sys.stdout.reconfigure(line_buffering=True)
             service = assignment.build()
-            service.follow(assignment.findings)
+            service.join(assignment.findings)
             seed_from_entropy()
             service.on_fault = lambda fault: _write_report(reports, False, fault)
             assignment.worker(service).run()

@@ -24,6 +24,7 @@ class Arena(Protocol):
     step: Callable[[Any], Outcome]
     ends_after: int | None
     """A time limit that ends the episode, and that `step` leaves to its caller."""
+    has_masks: bool
     spaces: Sequence[Any]
     """Gymnasium's, which `reset` seeds if anything may draw from them."""
 
@@ -135,6 +136,7 @@ class SimulatorArena:
         self.reward_names: Sequence[str] = declared(simulator, "reward_names")
         self.longest_episode: int | None = getattr(simulator, "longest_episode", None)
         self.step: Callable[[Any], Outcome] = self._step
+        self.has_masks = masking([simulator]) is not None
         self._state: Any = None
         self._actions: list[Any] | None = None
         if not hasattr(simulator, "actions") and not hasattr(simulator, "ended"):
@@ -186,7 +188,7 @@ class SimulatorArena:
         return self._actions or ()
 
     def mask(self) -> Any:
-        return mask_of([self._simulator])
+        return copy.copy(self._simulator.action_masks())
 
     def label_set(self, state: Any, labels: Sequence[int]) -> int:
         if not labels:
@@ -215,17 +217,11 @@ class SimulatorArena:
         pass
 
 
-def mask_of(layers: Sequence[Any]) -> Any:
-    """From the outermost that has a method `action_masks`."""
-    for layer in layers:
-        # Before Gymnasium 1.0, a wrapper warns when it passes on an attribute.
-        if hasattr(type(layer), "action_masks") or "action_masks" in getattr(layer, "__dict__", ()):
-            return copy.copy(layer.action_masks())
-    raise TypeError(
-        "the model takes action_masks, but the environment has no method action_masks(). Add one, "
-        "as sb3_contrib's ActionMasker does, or play without masks by "
-        "Batched(model, deterministic=True, action_masks=None)"
-    )
+def masking(layers: Sequence[Any]) -> Any:
+    """The outermost that has a method `action_masks`, if any."""
+    # Before Gymnasium 1.0, a wrapper warns when it passes on an attribute.
+    own = (one for one in layers if "action_masks" in dir(one))
+    return next(own, None)
 
 
 NO_CHOICE = object()

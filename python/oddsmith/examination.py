@@ -9,17 +9,18 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from .episodes import Arena
-from .findings import Findings, RandomPolicy
+from .findings import USUAL_SEED_BITS, Findings, RandomPolicy
 from .generators import Generators
 from .player import Player, act_on_rows, for_one_episode
 from .policies import AnyPolicy, Batched
-from .policy_trial import is_deterministic, is_repeated
-from .readers import Reader, changing, digests, layers_of, refuse_idle
+from .policy_trial import has_memory, is_deterministic, is_repeated
+from .readers import Reader, changing, digests, layers_of, refuse_idle, unset
+from .restore_trial import try_restoring
 from .simulator import Step, names
 from .slots import Slots, chosen_action, listed_actions
-from .snapshots import changed, digest
+from .snapshots import digest
 from .states import encode
-from .trial import Episodes, Trial, shown, wide_seeds
+from .trial import Episodes, Trial, wide_seeds
 
 MOST_STATES = 64
 ASKINGS = 3
@@ -67,7 +68,8 @@ class Examination:
         """For a worker that has no trial of its own."""
         if not self._stepper or self._findings.opaque:
             layers = self._layers(self._player.arena())
-            self._refuse_idle_readers(layers, {})
+            if not self._findings.trusted:
+                self._refuse_idle_readers(layers, {})
             for index in range(len(self._policies)):
                 self._unbatch_if_read(index, layers)
 
@@ -96,6 +98,8 @@ class Examination:
         for reader in self._readers:
             is_idle = reader.idle(layers) and not reader.reaches(layers)
             if is_idle and (name := self._changing(reader, layers, earlier)):
+                raise refuse_idle(reader, name)
+            if is_idle and self._met and (name := unset(reader, layers)):
                 raise refuse_idle(reader, name)
 
     def _finish(self, trial: Trial, other: Any) -> None:
@@ -142,7 +146,7 @@ class Examination:
 
     def _played(self, policy: AnyPolicy, rows: int, arena: Arena, seed: int) -> Iterator[int]:
         act = for_one_episode(policy, arena, rows)
-        takes_masks = isinstance(policy, Batched) and policy.takes_masks()
+        takes_masks = isinstance(policy, Batched) and policy.takes_masks() and arena.has_masks
         state, is_over = arena.reset(seed)
         yield 0
         steps = 0
@@ -174,12 +178,14 @@ class Examination:
     def _acts_row_by_row(self, policy: Batched, layers: list[Any]) -> bool:
         def ask(asked: list[int]) -> list[int]:
             states, masks = zip(*copy.deepcopy([self._met[one] for one in asked]), strict=True)
-            given = list(masks) if policy.takes_masks() else []
+            given = [mask for mask in masks if mask is not None]
             starts = [True] * len(asked)
             answer = act_on_rows(policy, self._player.arena(), list(states), given, None, starts)
             return list(map(digest, answer[0]))
 
-        return self._is_deterministic(policy, ask, policy.size, layers)
+        return not has_memory(policy.model) and self._is_deterministic(
+            policy, ask, policy.size, layers
+        )
 
     def _is_deterministic(self, policy: Any, ask: Any, rows: int, layers: list[Any]) -> bool:
         try:
@@ -214,7 +220,8 @@ class Examination:
             trial.replay(beside=stepper.first)
             trial.compare_instances(stepper.first, is_fresh=True)
         if stepper.can_restore and self._met:
-            self._try_restoring(trial, simulator)
+            bits = findings.seed_bits or self._seed_bits or USUAL_SEED_BITS
+            try_restoring(findings, trial, simulator, *self._met[0], wide_seeds(bits))
         self._finish(trial, lambda: stepper.first)
 
     def _check_stepped_readers(self, layers: list[Any]) -> None:
@@ -236,7 +243,8 @@ class Examination:
         def ask(asked: list[int]) -> list[int]:
             return [digest(policy(copy.deepcopy(self._met[one][0]))) for one in asked]
 
-        return self._is_deterministic(policy, ask, len(self._met), layers)
+        is_stateless = not has_memory(self._player.policies[0])
+        return is_stateless and self._is_deterministic(policy, ask, len(self._met), layers)
 
     def _stepped(self, policy: Any, simulator: Any, seed: int) -> Iterator[int]:
         chooser = random.Random(seed)
@@ -257,39 +265,14 @@ class Examination:
         """Its actions. A job asks for them and for its labels once, so they must never change."""
         for _ in range(ASKINGS):
             actions = listed_actions(simulator, state)
-            facts = {"labels": sorted(names(simulator.labels(state))), "actions": actions}
+            facts = {
+                "labels": sorted(names(simulator.labels(state))),
+                "actions": sorted(map(digest, actions)),
+            }
             for kind, fact in facts.items():
                 if self._facts.setdefault((kind, encode(state)), digest(fact)) != digest(fact):
                     self._unsteady = f"the state {state!r:.80} does not always have the same {kind}"
         return actions
-
-    def _try_restoring(self, trial: Trial, simulator: Any) -> None:
-        """One state and action, rolled with one seed and then twice with another."""
-        findings, shared = self._findings, Generators()
-        state, action = self._met[0]
-        first, second = wide_seeds(findings.seed_bits or self._seed_bits or 53)
-        outcomes, restored, ended = [], [], []
-        try:
-            for seed in (first, second, second):
-                shared.seed(seed)
-                positions = shared.positions()
-                simulator.restore(copy.deepcopy(state), seed)
-                restored.append(trial.positions())
-                outcomes.append(digest(simulator.step(action)))
-                findings.drawn_from |= shared.moved_since(positions)
-                ended.append(trial.positions())
-        except Exception:
-            return
-        for name, at in restored[0].items():
-            if at == restored[1].get(name) != ended[1].get(name):
-                findings.rewinds = shown(name)
-                findings.note(f"restore went unused, since it puts {shown(name)} into one state")
-                return
-        findings.ignores_seeds |= outcomes[1] != outcomes[2]
-        if unseeded := changed(ended[1], ended[2]):
-            findings.play_singly(f"the seed of a restore does not fix {shown(unseeded)}")
-        elif outcomes[1] != outcomes[2]:
-            findings.play_singly("two restored steps with one seed differed")
 
 
 def _label_set(arena: Arena, state: Any) -> int:

@@ -1,5 +1,6 @@
 """What a trial found out about a simulator and its policies, and so how they must be played."""
 
+import warnings
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -20,14 +21,16 @@ class Findings:
     """The widest seeds that the simulator takes, if it cannot take the job's."""
     same_draws: str | None = None
     """A generator that steps draw from, and that every reset puts into the same state."""
-    rewinds: str | None = None
-    """Likewise for every restore."""
+    restore_fault: str | None = None
+    """Why restored steps would not be independent."""
     opaque: bool = False
     """The policy does not give one action for each state, so it cannot be stepped."""
     unbatched: set[int] = field(default_factory=set)
     """The batched policies, by place, that must get one observation at a time."""
     drawn_from: set[str] = field(default_factory=set)
     """The global generators that the simulator uses."""
+    imported: dict[str, int] = field(default_factory=dict)
+    """What the caller's own modules held, for other processes to compare."""
     trusted: bool = False
     """The user's word stands in for the trial."""
     notes: list[str] = field(default_factory=list)
@@ -35,6 +38,12 @@ class Findings:
     def note(self, text: str) -> None:
         if text not in self.notes:
             self.notes.append(text)
+
+    def warn(self, text: str) -> None:
+        """A note that a passing test must not hide."""
+        if text not in self.notes:
+            warnings.warn(text, RuntimeWarning, stacklevel=2)
+        self.note(text)
 
     def play_singly(self, reason: str) -> None:
         if not self.single:
@@ -44,11 +53,18 @@ class Findings:
     def play_whole_episodes(self, reason: str) -> None:
         if not self.opaque:
             self.opaque = True
-            self.note(f"the job is opaque, since {reason}; grey and black box do not apply")
+            self.note(
+                f"the job is opaque, since {reason}; if a state alone fixes its action, "
+                "pass trust_seeds=True"
+            )
+
+    def leave_restore_unused(self, reason: str) -> None:
+        self.restore_fault = reason
+        self.note(f"restore went unused, since {reason}")
 
     def narrow_seeds(self, bits: int, reason: str) -> None:
         self.seed_bits = bits
-        self.note(f"seeds were kept below 2^{bits}, as by --seed-bits {bits}, since {reason}")
+        self.note(f"seeds must stay below 2^{bits} (--seed-bits {bits}), since {reason}")
 
 
 class LateFinding(ValueError):
@@ -60,7 +76,7 @@ class LateFinding(ValueError):
 
 
 class RandomPolicy(LateFinding):
-    reason = "the policy draws random numbers, or does not always give a state the same action"
+    reason = "the policy draws random numbers, or has memory"
 
     @classmethod
     def at(cls, state: Any) -> "RandomPolicy":

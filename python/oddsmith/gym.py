@@ -84,9 +84,11 @@ def _player(
     time_limit: bool,
 ) -> tuple[Player, bool]:
     """It also says whether the user's own instance is played, and no copy."""
-    is_borrowed = isinstance(make, Copies) and _must_play_itself(
-        make.original, labels, state, given, time_limit
-    )
+    is_borrowed = is_tied = False
+    if isinstance(make, Copies):
+        is_borrowed = _must_play_itself(make.original, labels, state, given, time_limit)
+        is_tied = not is_borrowed and make.reach_the_original()
+        is_borrowed |= is_tied
     by_id = isinstance(make, functools.partial) and make.func is gymnasium.make
 
     def arena() -> GymArena:
@@ -94,6 +96,8 @@ def _player(
         return GymArena(env, labels, state, time_limit, borrowed=is_borrowed, private=by_id)
 
     player = Player(arena, given)
+    if is_tied:
+        player.findings.play_singly("a function in each copy would look into the original")
     with_statistics(player, state)
     return player, is_borrowed
 

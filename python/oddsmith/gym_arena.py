@@ -9,11 +9,12 @@ import numpy
 from gymnasium import wrappers
 from gymnasium.vector.utils import batch_space, concatenate, create_empty_array, iterate
 
-from .episodes import Outcome, mask_of
+from .episodes import Outcome, masking
 from .generators import Generators, is_space
 from .gym_steps import is_gymnasiums_own, step_of
 from .gym_trust import wrappers_of
 from .normalisation import is_vec_normalize
+from .reachable import walk
 from .rewards import as_number
 
 Labels = Mapping[str, Callable[[Any], Any]]
@@ -43,7 +44,9 @@ class GymArena:
         self.longest_episode = _time_limit(env) if time_limit else None
         self._env, self._state, self._borrowed = env, state, borrowed
         self._tests = list(labels.values())
-        self._layers = [*wrappers_of(env), env.unwrapped]
+        self.layers = [*wrappers_of(env), env.unwrapped]
+        self._masking = masking(self.layers)
+        self.has_masks = self._masking is not None
         self.spaces: Sequence[Any] = spaces_of(env)
         # Seeding one takes as long as a step.
         others = self.spaces if may_sample_spaces(env) else ()
@@ -71,7 +74,7 @@ class GymArena:
         return range(int(space.start), int(space.start + space.n))
 
     def mask(self) -> Any:
-        return mask_of(self._layers)
+        return copy.copy(self._masking.action_masks())
 
     def label_set(self, state: Any, labels: Sequence[int]) -> int:
         found = 0
@@ -110,9 +113,10 @@ class GymArena:
 
 def require_single(env: Any) -> None:
     if not isinstance(env, gymnasium.Env) or hasattr(env.unwrapped, "num_envs"):
+        also = ", and these statistics as vec_normalize=" if is_vec_normalize(env) else ""
         raise TypeError(
-            f"{env!r:.80} is not a single Gymnasium environment; give one, its id, or a function "
-            "that makes one"
+            f"this {type(env).__name__} is not a single Gymnasium environment; give one, its id, "
+            f"or a function that makes one{also}"
         )
 
 
@@ -163,6 +167,11 @@ class Copies:
 
     def __call__(self) -> Any:
         return copy.deepcopy(self.__getstate__()["original"])
+
+    def reach_the_original(self) -> bool:
+        """A function is not copied, and so it keeps the very objects that it names."""
+        layers = set(map(id, [*wrappers_of(self.original), self.original.unwrapped]))
+        return any(id(held.value) in layers for held in walk(self()))
 
     def __getstate__(self) -> dict[str, Any]:
         if isinstance(self.original.unwrapped, gymnasium.utils.EzPickle):

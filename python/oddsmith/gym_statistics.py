@@ -1,10 +1,12 @@
-"""Makes sure that a model's `VecNormalize` statistics are applied once, and only once."""
+"""Makes a model meet its environment as it does under Stable-Baselines3's own evaluator."""
 
 import copy
 import types
 from typing import Any
 
-from .normalisation import has_lost_statistics
+import gymnasium
+
+from .normalisation import has_lost_statistics, is_vec_normalize
 from .player import Player
 from .policies import Batched
 from .reachable import is_users, walk
@@ -13,6 +15,8 @@ from .sources import names_in
 
 def with_statistics(player: Player, state: Any) -> None:
     """It leaves out a model's own statistics where `state` or a wrapper applies some already."""
+    if any(isinstance(policy, Batched) for policy in player.policies):
+        _note_rewards_beneath(player)
     for index, policy in enumerate(player.policies):
         if not isinstance(policy, Batched) or policy.is_told_statistics:
             continue
@@ -35,9 +39,19 @@ def with_statistics(player: Player, state: Any) -> None:
 
 
 def _normalises(arena: Any) -> bool:
-    functions = (held.value for held in walk(arena) if type(held.value) is types.FunctionType)
-    return any(
-        one.__name__ == "normalize_obs"
-        or (is_users(one) and "normalize_obs" in names_in(one.__code__))
-        for one in functions
-    )
+    reached = [held.value for held in walk(arena)]
+    bound = (one.__self__ for one in reached if isinstance(one, types.MethodType))
+    own = (one for one in reached if isinstance(one, types.FunctionType) and is_users(one))
+    is_called = any("normalize_obs" in names_in(one.__code__) for one in own)
+    return any(map(is_vec_normalize, reached if is_called else bound))
+
+
+def _note_rewards_beneath(player: Player) -> None:
+    layers = getattr(player.arena(), "layers", [])
+    names = [type(layer).__name__ for layer in layers]
+    outside = layers[: names.index("Monitor")] if "Monitor" in names else []
+    if changer := next((one for one in outside if isinstance(one, gymnasium.RewardWrapper)), None):
+        player.findings.note(
+            f"rewards are as {type(changer).__name__} gives them, but Stable-Baselines3 reports "
+            "those that the Monitor beneath it sees"
+        )

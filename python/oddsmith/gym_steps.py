@@ -6,8 +6,10 @@ from typing import Any
 import gymnasium
 from gymnasium import wrappers
 
+from .bytecode import methods, uses_of
 from .episodes import Outcome
 from .gym_trust import changers, wrappers_of
+from .reachable import is_users, package_of
 from .snapshots import digest
 
 # As Gymnasium 0.29 and 1.0 name it. Stable-Baselines3 has the third.
@@ -24,7 +26,7 @@ def unchecked(env: Any) -> Any:
 
 
 def is_gymnasiums_own(layer: Any) -> bool:
-    return type(layer).__module__.startswith("gymnasium.")
+    return package_of(type(layer)) == "gymnasium"
 
 
 def _may_change_observations(env: Any) -> list[Any]:
@@ -47,7 +49,7 @@ def step_of(env: Any) -> Stepping:
 
     def step_to_the_end(action: Any) -> Outcome:
         outcome = step(action)
-        if not (outcome[2] or outcome[3]):
+        if not (outcome[2] or outcome[3]) or not isinstance(outcome[4], dict):
             return outcome
         for key in _LAST_OBSERVATION:
             if key in outcome[4] and outside:
@@ -79,16 +81,24 @@ class Witness(gymnasium.Wrapper[Any, Any, Any, Any]):
         return outcome
 
 
+def _memory(layer: Any) -> list[str]:
+    """The attributes that a wrapper of the user's carries from step to step."""
+    uses = uses_of(filter(is_users, methods(layer, ["step"])))
+    # A sum or a count is for statistics or a time limit, more often than not.
+    return sorted(uses.kept() - (uses.recorded & uses.assigned))
+
+
 class Merges:
-    """Proves, as far as a job's own samples go, that wrappers keep different observations apart."""
+    """Proves, as far as a job's own samples go, that an observation shows all that wrappers do."""
 
     def __init__(self) -> None:
-        self._beneath: dict[int, int] = {}
+        self._beneath: dict[int, list[int]] = {}
 
     def watch(self, env: Any) -> Callable[[Any], None] | None:
         """A check for each observation from which an episode goes on, if one is needed."""
         layers = [one for one in _may_change_observations(env) if type(one) is not Witness]
-        if not layers:
+        memory = [(one, name) for one in wrappers_of(env) for name in _memory(one)]
+        if not layers and not memory:
             return None
         innermost = list(wrappers_of(env))[-1]
         if type(innermost) is not Witness:
@@ -97,11 +107,17 @@ class Merges:
         names = " or ".join(dict.fromkeys(type(layer).__name__ for layer in layers))
 
         def check(observation: Any) -> None:
-            if self._beneath.setdefault(digest(observation), innermost.shown) != innermost.shown:
-                raise ValueError(
-                    f"the environment hides state, so bounds could be wrong: {names} shows "
-                    f"different observations as {observation!r:.80}. Leave it out, or give a "
-                    "policy. If the future does not depend on the difference, pass trust_state=True"
-                )
+            beneath = [innermost.shown, *(digest(getattr(*held, None)) for held in memory)]
+            earlier = self._beneath.setdefault(digest(observation), beneath)
+            if earlier == beneath:
+                return
+            hidden = f"{names} shows different observations as {observation!r:.80}"
+            for (layer, name), then, now in zip(memory, earlier[1:], beneath[1:], strict=True):
+                if then != now:
+                    hidden = f"no observation shows `{name}`, which {type(layer).__name__} keeps"
+            raise ValueError(
+                f"the environment hides state, so bounds could be wrong: {hidden}. Leave it out, "
+                "or give a policy. If the future does not depend on that, pass trust_state=True"
+            )
 
         return check

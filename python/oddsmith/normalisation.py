@@ -42,7 +42,10 @@ class Normalised:
 
 
 def is_vec_normalize(thing: Any) -> bool:
-    return callable(getattr(type(thing), "normalize_obs", None))
+    has_statistics = "norm_obs" in getattr(thing, "__dict__", ()) or hasattr(
+        type(thing), "norm_obs"
+    )
+    return has_statistics and callable(getattr(type(thing), "normalize_obs", None))
 
 
 def own_statistics(model: Any) -> Any:
@@ -58,8 +61,11 @@ def has_lost_statistics(model: Any) -> bool:
     original, seen = members.get("_last_original_obs"), members.get("_last_obs")
     if original is None or seen is None or members.get("_vec_normalize_env") is not None:
         return False
-    # A model with a replay buffer keeps both in any case, a step apart.
-    return "replay_buffer" not in members
+    if "replay_buffer" not in members:
+        return True
+    # Such a model keeps both in any case, a step apart.
+    space = members["observation_space"]
+    return not isinstance(seen, dict) and original[0] in space and seen[0] not in space
 
 
 def _load(path: str | os.PathLike[str]) -> Any:

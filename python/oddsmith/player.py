@@ -59,6 +59,14 @@ class Player:
         self.findings.unbatched.add(index)
         self.findings.note(f"{name} got one observation at a time, since {reason}")
 
+    def note_missing_masks(self) -> None:
+        takes = any(isinstance(one, Batched) and one.takes_masks() for one in self.policies)
+        if takes and not self.arena().has_masks:
+            self.findings.warn(
+                "the model takes action_masks, but got none, since the environment has no method "
+                "action_masks(); sb3_contrib's ActionMasker adds one"
+            )
+
     def play(self, play: Play) -> list[Episode]:
         self.seed = None
         if self._generators is None:
@@ -113,7 +121,7 @@ class Player:
         waiting = iter(enumerate(play.seeds))
         finished: dict[int, Episode] = {}
         lanes: dict[int, tuple[int, Run]] = {}
-        starts, takes_masks = [True] * policy.size, policy.takes_masks()
+        starts, takes_masks = [True] * policy.size, policy.takes_masks() and self.arena().has_masks
 
         def fill(lane: int) -> None:
             for place, self.seed in waiting:  # noqa: B020
@@ -180,7 +188,7 @@ def for_one_episode(policy: AnyPolicy, arena: Arena, rows: int = 1) -> Callable[
         return lambda state: policy(state, arena.choices())
     if not isinstance(policy, Batched):
         return policy
-    memory, is_first, takes_masks = None, True, policy.takes_masks()
+    memory, is_first, takes_masks = None, True, policy.takes_masks() and arena.has_masks
 
     def act(state: Any) -> Any:
         nonlocal memory, is_first

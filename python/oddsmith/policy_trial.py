@@ -5,10 +5,13 @@ import itertools
 import random
 import sys
 import time
+import types
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
+from .bytecode import methods, uses_of
 from .generators import Generators
+from .reachable import CONTAINERS, SCALARS, attributes, is_users
 from .snapshots import changed, never_read, snapshot
 
 MOST_CALLS = 128
@@ -49,8 +52,28 @@ def is_deterministic(policy: Any, ask: Ask, states: int, rows: int, without: Ite
     if not agrees(in_order):
         return False
     after = snapshot(policy, "", without, unread)
-    has_memory = changed(before.values, after.values) or after.kept_iterator(before)
-    return not has_memory and not generators.moved_since(positions)
+    has_changed = changed(before.values, after.values) or after.kept_iterator(before)
+    return not has_changed and not generators.moved_since(positions)
+
+
+def has_memory(policy: Any) -> bool:
+    """Whether its code keeps anything from call to call, even in states that no trial met."""
+    if callable(getattr(policy, "reset", None)) and is_users(policy):
+        return True
+    if isinstance(policy, types.FunctionType):
+        acting, holder = [policy] * is_users(policy), None
+    elif isinstance(policy, types.MethodType):
+        acting, holder = methods(policy.__self__, [policy.__name__]), policy.__self__
+    else:
+        acting, holder = methods(policy, ["__call__", "predict"]), policy
+    uses = uses_of(filter(is_users, acting))
+    members = attributes(holder)
+    # An object that is made on first use, such as a network, is no memory.
+    held = [members[name] for name in uses.kept() if name in members]
+    is_kept = any(
+        isinstance(one, (*SCALARS, *CONTAINERS)) or hasattr(one, "tolist") for one in held
+    )
+    return is_kept or bool(uses.rebound & uses.read)
 
 
 def is_repeated(actions: Callable[[], Iterator[int]]) -> bool:

@@ -10,6 +10,7 @@ import types
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any, NamedTuple
 
+from .bytecode import uses_of
 from .sources import is_library, names_in
 
 # The walk goes breadth first, and does not read a large table to its end.
@@ -51,19 +52,25 @@ def walk(
         elif id(held.value) not in seen:
             seen[id(held.value)] = held.value
             yield held
-            if enters(held):
-                pending.extend(_parts(held))
+            # A proxy or a compiled object may fail at any question.
+            with contextlib.suppress(Exception):
+                pending.extend(_parts(held) if enters(held) else ())
+
+
+def package_of(code: Any) -> str:
+    """Of a class or a function. A compiled class may not say."""
+    return str(getattr(code, "__module__", "builtins")).partition(".")[0]
 
 
 def is_users(thing: Any) -> bool:
     """Whether the user wrote this function or class, or this object's class."""
     is_code = isinstance(thing, (type, types.FunctionType))
-    return not is_library((thing if is_code else type(thing)).__module__)
+    return not is_library(getattr(thing if is_code else type(thing), "__module__", "builtins"))
 
 
 def is_adapter(thing: Any) -> bool:
     """Whether its class is this package's own."""
-    return str(type(thing).__module__).partition(".")[0] == __package__
+    return package_of(type(thing)) == __package__
 
 
 def attributes(thing: Any) -> dict[str, Any]:
@@ -119,7 +126,7 @@ def _parts(held: Held) -> list[Held]:
         return named(members, thing.__name__) + unnamed(*thing.__bases__)
     if numpy and isinstance(thing, numpy.random.Generator):
         return unnamed(thing.bit_generator)
-    is_standard = str(type(thing).__module__).partition(".")[0] in sys.stdlib_module_names
+    is_standard = package_of(type(thing)) in sys.stdlib_module_names
     if is_standard and not isinstance(thing, types.SimpleNamespace):
         return []
     return named(attributes(thing).items(), held.path) + unnamed(type(thing))
@@ -148,7 +155,8 @@ def _captured(function: types.FunctionType) -> list[tuple[str, Any]]:
     if not is_users(function):
         return parts
     names = list(dict.fromkeys(names_in(code)))
-    parts += [(name, function.__globals__[name]) for name in names if name in function.__globals__]
+    used = uses_of([function]).globals & function.__globals__.keys()
+    parts += [(name, function.__globals__[name]) for name in names if name in used]
     for module in [part for _, part in parts if isinstance(part, types.ModuleType)]:
         if not is_library(module.__name__):
             parts += [(name, vars(module)[name]) for name in names if name in vars(module)]

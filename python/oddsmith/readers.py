@@ -10,8 +10,8 @@ from typing import Any
 from .bytecode import Uses, methods, uses_of
 from .findings import IdleInstance
 from .generators import handle, is_space
-from .reachable import CONTAINERS, SCALARS, Held, attributes, is_adapter, is_users, walk
-from .snapshots import digest
+from .reachable import CONTAINERS, SCALARS, Held, attributes, is_adapter, is_users, package_of, walk
+from .snapshots import changed, digest
 
 # A wrapper's way to what it wraps, and what describes an environment.
 _UNCHANGING = {"env", "unwrapped", "spec", "_cached_spec", "np_random", "_np_random"}
@@ -28,7 +28,7 @@ def is_system(thing: Any) -> bool:
 def layers_of(instance: Any, readers: Iterable[Any]) -> list[Any]:
     """The objects that play an instance's episodes."""
     reached = walk(instance, "", readers, lambda held: not isinstance(held.value, type))
-    return [instance, *(held.value for held in reached if is_system(held.value))]
+    return [held.value for held in reached if is_system(held.value)] or [instance]
 
 
 class Reader:
@@ -36,7 +36,9 @@ class Reader:
 
     def __init__(self, title: str, code: Any) -> None:
         self.title, self.code = title, code
-        reached = (held.value for held in walk(code, enters=lambda one: not is_system(one.value)))
+        reached = [held.value for held in walk(code, enters=lambda one: not is_system(one.value))]
+        bound = (one for one in reached if isinstance(one, types.MethodType))
+        self._own_methods = {one.__name__ for one in bound if is_system(one.__self__)}
         self._uses: Uses = uses_of(
             one for one in reached if isinstance(one, types.FunctionType) and is_users(one)
         )
@@ -67,9 +69,9 @@ class Reader:
     def names_read(self, layers: list[Any], state: Any) -> set[str]:
         """What it may read of an instance, by itself or through the instance's methods."""
         # A planner steps a model of its own.
-        if self._uses.read & {"step", "reset"}:
+        if "step" in self._uses.read:
             return set()
-        names = {
+        names = self._own_methods | {
             name
             for owner, name in self._uses.read_from
             if owner != "self" and not (owner and hasattr(state, name))
@@ -84,16 +86,24 @@ def changing(layers: list[Any], names: set[str], earlier: Mapping[str, int]) -> 
     now = digests(layers, names)
     for name in sorted(names - _UNCHANGING):
         values = [attributes(layer)[name] for layer in layers if name in attributes(layer)]
-        if name in uses.assigned and not any(map(is_space, values)):
+        if name in uses.assigned and not uses.is_constant(name) and not any(map(is_space, values)):
             return name
-        if earlier.get(name, now.get(name)) != now.get(name) or any(map(_is_unreadable, values)):
+        is_changed = earlier.get(name, now.get(name)) != now.get(name)
+        if is_changed or any(map(_is_unreadable, values)):
             return name
     return None
 
 
+def unset(reader: Reader, layers: list[Any]) -> str | None:
+    """A constant that every reset sets, and that its idle instance lacks."""
+    uses = uses_of(one for layer in layers for one in methods(layer, ["reset", "step"]))
+    names = set(filter(uses.is_constant, reader.names_read(layers, None)))
+    return changed(digests(layers, names), digests(reader.idle(layers), names))
+
+
 def may_change(layers: list[Any], names: set[str]) -> bool:
     """Without an episode to go by. Only Gymnasium's own code is known to write to no table."""
-    is_known = all(type(layer).__module__.startswith("gymnasium.") for layer in layers)
+    is_known = all(package_of(type(layer)) == "gymnasium" for layer in layers)
     values = [one for layer in layers for name, one in attributes(layer).items() if name in names]
     is_fixed = is_known or all(isinstance(one, SCALARS) or is_space(one) for one in values)
     return not is_fixed or changing(layers, names, {}) is not None
@@ -119,5 +129,5 @@ def refuse_idle(reader: Reader, name: str) -> IdleInstance:
     return IdleInstance(
         f"{reader.title} reads `{name}` of an instance that is not the one being played, so it "
         "would never see it change. Give that very environment to oddsmith.gym.evaluate, or put "
-        "what it needs into the observation"
+        "what it needs into the observation. If that never changes, pass trust_seeds=True"
     )

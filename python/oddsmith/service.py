@@ -9,6 +9,7 @@ from typing import Any
 from .episodes import SimulatorArena, without_choices
 from .examination import Examination
 from .findings import Findings
+from .imported import imported_values, require_same
 from .player import Player
 from .policies import is_batched
 from .slots import Policy, Slots
@@ -85,6 +86,8 @@ class Service:
     ) -> Findings:
         """Runs the trial, and follows what it finds. `processes` is None if nobody knows."""
         self.findings.trusted = trusted
+        if not trusted and processes not in (1, None):
+            self.findings.imported = self._imported_values()
         if not trusted:
             has_named = self.player.names not in ([], [FALLBACK_POLICY])
             self._examination().run(processes, seed_bits, has_named)
@@ -92,7 +95,6 @@ class Service:
         return self.findings
 
     def follow(self, findings: Findings) -> None:
-        """It may be another process that found them."""
         if findings is not self.findings:
             findings.notes += [note for note in self.findings.notes if note not in findings.notes]
         self.findings = self.player.findings = findings
@@ -101,6 +103,17 @@ class Service:
         if self._stepper:
             self._stepper.follow(findings)
         self._examination().check_readers()
+        self.player.note_missing_masks()
+
+    def join(self, findings: Findings) -> None:
+        """As one more process of a call."""
+        if findings.imported:
+            require_same(self._imported_values(), findings.imported)
+        self.follow(findings)
+
+    def _imported_values(self) -> dict[str, int]:
+        instance = self._stepper.first if self._stepper else self.player.arena()
+        return imported_values([instance, self.player.policies])
 
     def _examination(self) -> Examination:
         stepper = self._stepper if self._steps else None
@@ -140,8 +153,9 @@ class Service:
         if batch.forget:
             self.forget()
         plays, stepper = batch.HasField("play"), self._stepper
+        if self._refuses_width(batch, results):
+            return
         try:
-            self._check_width(batch)
             if plays:
                 results.episodes.extend(self.player.play(batch.play))
             elif stepper:
@@ -162,14 +176,17 @@ class Service:
         results.notes.extend(self.findings.notes)
         results.ignores_seeds = self.findings.ignores_seeds
 
-    def _check_width(self, batch: Batch) -> None:
+    def _refuses_width(self, batch: Batch, results: Results) -> bool:
         if (bits := self.findings.seed_bits) is None:
-            return
-        widths = [seed.bit_length() for seed in (*batch.seeds, *batch.play.seeds)]
-        if max([*widths, *(order.seed_bits or 64 for order in batch.orders), 0]) > bits:
-            raise ValueError(
-                f"the simulator takes only seeds below 2^{bits}; submit with --seed-bits {bits}"
-            )
+            return False
+        wide = [seed for seed in (*batch.seeds, *batch.play.seeds) if seed >> bits]
+        wide += [order.seed for order in batch.orders if (order.seed_bits or 64) > bits]
+        if wide:
+            results.failure.seed = wide[0]
+            results.failure.message = f"it takes only seeds below 2^{bits}; give --seed-bits {bits}"
+        if wide and batch.seeds:
+            results.failure.slot = batch.reset_slots[list(batch.seeds).index(wide[0])]
+        return bool(wide)
 
 
 def named(policy: Any, policies: Mapping[str, Any] | None) -> Mapping[str, Any]:

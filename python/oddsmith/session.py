@@ -154,10 +154,10 @@ class _Call:
         if findings.opaque:
             settings = {name: one for name, one in settings.items() if name not in _FOR_STEPS}
             settings["knowledge"] = "opaque"
-        elif findings.rewinds and str(settings.get("access")).lower() == "restore":
+        elif findings.restore_fault and str(settings.get("access")).lower() == "restore":
             raise ValueError(
-                f"every restore puts {findings.rewinds} into the same state, so a step would "
-                "always come out the same; seed it from the seed that restore is given"
+                f"{findings.restore_fault}, so restored steps would not be independent; make all "
+                "that the state does not show follow from the seed that restore is given"
             )
         return settings
 

@@ -73,7 +73,7 @@ class Slots:
     def follow(self, findings: Findings) -> None:
         self._findings, self._turns = findings, Turns(findings.drawn_from)
         self._spare = [self._guarded(simulator) for simulator in self._spare]
-        self.can_restore &= findings.rewinds is None
+        self.can_restore &= findings.restore_fault is None
         if findings.single:
             self.most_slots = 1
         if self.policy and not findings.trusted:

@@ -92,14 +92,17 @@ def changed(one: Mapping[str, Any], other: Mapping[str, Any]) -> str | None:
 
 
 def never_read(root: Any, layers: Iterable[Any] = ()) -> set[str]:
-    """The names of counters and logs that the code adds to, and never looks at.
+    """The names of counters, logs and notes that the code writes, and never looks at.
 
     The code is all of the user's that `root` reaches, and what `layers` run in an episode.
     """
-    reached = (held.value for held in walk(root))
-    own = [one for one in reached if isinstance(one, types.FunctionType) and is_users(one)]
+    reached = list(walk(root))
+    functions = (one.value for one in reached if isinstance(one.value, types.FunctionType))
+    own = [one for one in functions if is_users(one)]
     uses = uses_of([*own, *(one for layer in layers for one in methods(layer, ["reset", "step"]))])
-    return uses.recorded - uses.read
+    # A library may read what is set on its objects, or what is more than a number or a text.
+    exposed = {one.name for one in reached if not (one.by_user and isinstance(one.value, SCALARS))}
+    return (uses.recorded | (uses.assigned - exposed)) - uses.read
 
 
 def _of_bytes(data: bytes) -> int:

@@ -147,7 +147,7 @@ class Trial:
         return None
 
     def _note_same_draws(self, name: str) -> None:
-        self._findings.note(
+        self._findings.warn(
             f"every reset puts {name} into the same state, whatever the seed, so all episodes "
             "make the same draws from it, and the bounds are for those draws alone"
         )
@@ -170,7 +170,10 @@ class Trial:
             self._cause, self._findings.ignores_seeds = name, True
             self._findings.play_singly(f"the seed does not fix the generator {shown(name)}")
         elif name := changed(before.values, after.values) or changed(memory.values, later.values):
-            self._findings.play_singly(f"{shown(name)} carries over from episode to episode")
+            self._findings.play_singly(
+                f"{shown(name)} carries over from episode to episode. The bounds are wrong if it "
+                "makes later episodes unlike earlier ones"
+            )
         elif name := after.kept_iterator(before) or later.kept_iterator(memory):
             self._findings.play_singly(f"{shown(name)} is an iterator that no reset starts afresh")
         elif self._findings.ignores_seeds:

@@ -55,7 +55,7 @@ def serve_for_ever(
     service: Service, name: str, fingerprint: str, connection: Connection | None, trust_seeds: bool
 ) -> NoReturn:
     for note in service.examine(None, trusted=trust_seeds).notes:
-        logger.warning("results will say: %s", note)
+        logger.warning("note: %s", note)
     seed_from_entropy()
     Worker(service, name, fingerprint, connection or Connection()).run()
     raise AssertionError("nobody stops this worker")

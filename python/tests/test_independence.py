@@ -1,9 +1,11 @@
 """Episodes that their seeds do not fix are played in a way that keeps them independent."""
 
+import importlib
 import itertools
 import random
 import secrets
 import threading
+import time
 
 import gymnasium
 import numpy
@@ -14,6 +16,7 @@ from environments import MEAN, SURE, WON, Majority, Pays, Zeros, always_holds
 from gymnasium.wrappers import RecordEpisodeStatistics, TimeLimit
 from oddsmith import Batched, Step
 from oddsmith.gym import check, compare, evaluate
+from oddsmith.imported import imported_values, require_same
 from oddsmith.service import Service
 
 ALONE = "one instance played one episode at a time"
@@ -266,6 +269,84 @@ def test_a_policy_that_is_stochastic_in_one_rare_state_is_not_frozen_either():
     assert always_holds(result, 0.025) and result.knowledge == "opaque"
 
 
+def test_a_policy_with_a_memory_is_not_frozen():
+    class Hinted(Fork):
+        def reset(self, seed):
+            self.time = 0
+            return random.Random(seed).choice([-1, -2])
+
+        def actions(self, state):
+            return [1, 2] if state <= 0 else []
+
+        def step(self, action):
+            self.time += 1
+            return action * (self.time == 2)
+
+    class Remembers:
+        hint = 1
+
+        def __call__(self, state):
+            self.hint = -state or self.hint
+            return self.hint
+
+    result = oddsmith.check(Hinted, RIGHT, policy=Remembers(), **BLACK)
+    assert always_holds(result, 0.5) and result.knowledge == "opaque"
+
+
+def test_a_restore_that_keeps_what_a_reset_drew_goes_unused():
+    class Predrawn(Toss):
+        def reset(self, seed):
+            self.luck = random.Random(seed).random()
+            return 0
+
+        def restore(self, state, seed):
+            pass
+
+        def step(self, action):
+            return 1 + (self.luck < 0.5)
+
+    result = oddsmith.check(Predrawn, RIGHT, **BLACK)
+    assert always_holds(result, 0.5) and "keeps `simulator.luck`" in result.message
+
+
+def test_a_setting_that_other_processes_would_miss_keeps_the_job_in_one(tmp_path, monkeypatch):
+    (tmp_path / "weather.py").write_text("WIND = 0.1")
+    monkeypatch.syspath_prepend(tmp_path)
+    weather = importlib.import_module("weather")
+    weather.WIND = 0.9
+
+    class Blown(Pays):
+        def step(self, action):
+            time.sleep(0.001)
+            return 0, float(self.np_random.random() < weather.WIND), True, False, {}
+
+    result = evaluate(Blown, lambda _: 0, workers=2, **{**MEAN, "epsilon": 0.04})
+    assert always_holds(result, 0.9)
+    with pytest.raises(ValueError, match="`weather.WIND` has another value"):
+        before = imported_values(Blown)
+        weather.WIND = 0.1
+        require_same(imported_values(Blown), before)
+
+
+def test_what_nobody_reads_or_can_look_into_does_no_harm():
+    class Sealed(type):
+        @property
+        def __module__(cls):
+            raise AttributeError("__module__")
+
+    class Noted(Majority):
+        def __init__(self):
+            super().__init__()
+            self.name, self.body = secrets.token_hex(), Sealed("Body", (), {})()
+
+        def step(self, action):
+            self.took = time.perf_counter_ns()
+            return *super().step(action)[:4], None
+
+    result = evaluate(Noted, Zeros(), **MEAN)
+    assert always_holds(result, 0.5) and not result.message
+
+
 def test_a_restore_that_rewinds_its_generator_goes_unused():
     class Rewinds(Toss):
         def restore(self, state, seed):
@@ -349,7 +430,8 @@ def test_a_reset_that_always_seeds_alike_is_named():
         def reset(self, *, seed=None, options=None):
             return super().reset(seed=42)
 
-    assert "all episodes make the same draws" in evaluate(Fixed, lambda _: 0, **MEAN).message
+    with pytest.warns(RuntimeWarning, match="all episodes make the same draws"):
+        assert "the same draws" in evaluate(Fixed, lambda _: 0, **MEAN).message
 
     class Lake(gymnasium.Wrapper):
         def reset(self, *, seed=None, options=None):

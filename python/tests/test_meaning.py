@@ -46,8 +46,8 @@ def test_a_model_gets_the_action_masks(size):
     assert always_holds(evaluate(wrapped, Batched(Maskable(), size), **MEAN), 1)
     unmasked = Batched(Maskable(), size, action_masks=None)
     assert always_holds(evaluate(wrapped, unmasked, **MEAN), 0.5)
-    with pytest.raises(TypeError, match=r"no method action_masks\(\)"):
-        evaluate(Pays, Batched(Maskable(), size), **MEAN)
+    with pytest.warns(RuntimeWarning, match=r"no method action_masks\(\)"):
+        assert always_holds(evaluate(Pays, Batched(Maskable(), size), **MEAN), 0)
 
 
 class Statistics:
@@ -81,6 +81,17 @@ def test_a_models_statistics_are_applied_once():
     assert always_holds(plain, 1)
     with pytest.raises(ValueError, match="may or may not"):
         evaluate(Pays, model, state=lambda seen: seen - 5, **MEAN)
+
+
+def test_an_environments_own_normalize_obs_is_not_taken_for_the_statistics():
+    class Scales(Pays):
+        def normalize_obs(self, seen):
+            return seen
+
+        def reset(self, *, seed=None, options=None):
+            return self.normalize_obs(super().reset(seed=seed)[0]), {}
+
+    assert always_holds(evaluate(Scales, Trained(Statistics()), **MEAN), 1)
 
 
 def test_a_file_that_holds_no_statistics_is_refused(tmp_path):
@@ -177,6 +188,37 @@ def test_code_that_looks_into_an_idle_instance_is_refused():
         evaluate("CartPole-v1", lambda _: int(idle.unwrapped.state[2] > 0), "Tmedian=? [C]", **SURE)
 
 
+def test_an_idle_instances_own_method_is_refused_too():
+    class Timed(Majority):
+        def is_late(self, _):
+            return self.tosses > 3
+
+    (idle := Timed()).reset()
+    with pytest.raises(ValueError, match="reads `tosses` of an instance"):
+        evaluate(Timed, lambda _: 0, LATE, labels={"late": idle.is_late}, **SURE)
+
+
+def test_a_wrappers_function_sees_the_environment_that_it_names():
+    core = Majority()
+    env = gymnasium.wrappers.TransformReward(core, lambda _: core.tosses / 15)
+    assert always_holds(evaluate(env, Zeros(), **{**MEAN, "return_range": (0, 2)}), 1)
+    assert always_holds(check(env, {}, "Rmax=? [C<=5]", reward_range=(0, 1), **BLACK), 1)
+
+
+def test_a_label_may_read_a_constant_that_every_reset_sets():
+    class Goal(Pays):
+        def reset(self, *, seed=None, options=None):
+            self.goal = 1
+            return super().reset(seed=seed)
+
+    env = Goal()
+    env.goal, labels = None, {"late": lambda seen: seen == env.goal}
+    with pytest.raises(ValueError, match="reads `goal`"):
+        evaluate(Goal, lambda _: 0, LATE, labels=labels, **SURE)
+    env.reset()
+    assert always_holds(evaluate(Goal, lambda _: 0, LATE, labels=labels, epsilon=0.2, **SURE), 1)
+
+
 def test_a_label_may_read_the_map_of_any_instance():
     lake = gymnasium.make("FrozenLake-v1")
     labels = {"goal": lambda tile: lake.unwrapped.desc.flat[tile] == b"G"}
@@ -226,6 +268,18 @@ def test_a_wrapper_that_merges_observations_is_refused():
     for wrap in wrappers:
         with pytest.raises(ValueError, match=r"hides state.*shows different observations as 0"):
             check(wrap(Belt()), {"far": lambda seen: seen == 1}, 'Pmax=? [F<=5 "far"]', **BLACK)
+
+
+def test_a_wrapper_with_a_memory_of_its_own_is_refused():
+    class Delayed(gymnasium.ActionWrapper):
+        waiting = 0
+
+        def action(self, action):
+            due, self.waiting = self.waiting, action
+            return due
+
+    with pytest.raises(ValueError, match="no observation shows `waiting`, which Delayed keeps"):
+        check(lambda: Delayed(Majority()), WON, 'Pmax=? [F "won"]', **BLACK)
 
 
 def test_a_wrapper_that_keeps_observations_apart_is_served():
