@@ -64,7 +64,7 @@ class Findings:
 
     def narrow_seeds(self, bits: int, reason: str) -> None:
         self.seed_bits = bits
-        self.note(f"seeds must stay below 2^{bits} (--seed-bits {bits}), since {reason}")
+        self.note(f"seeds must stay below 2^{bits}, as by --seed-bits {bits}, since {reason}")
 
 
 class LateFinding(ValueError):
