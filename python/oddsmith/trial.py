@@ -255,4 +255,4 @@ def _checkers_notes(layers: list[Any]) -> set[str]:
 def shown(path: str) -> str:
     """Without the adapters and wrappers on the way."""
     path = re.sub(r".*<\w+>\.", "", path)
-    return "`" + re.sub(r"\.(_env|env|_core|_step|step|_simulator)(?=\.)", "", path) + "`"
+    return "`" + re.sub(r"\.(_?env|_core|_?step|_simulator|_?layers\[\d+\])(?=\.)", "", path) + "`"
