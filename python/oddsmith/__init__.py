@@ -4,15 +4,19 @@ Implement `Simulator` and pass its class to `check`; `oddsmith.gym` takes Gymnas
 For a daemon that keeps running, `serve` makes a worker and a `Client` submits jobs.
 """
 
-from .call import check, compare
-from .client import Client, Job
+import sys
+from typing import TYPE_CHECKING
+
+from . import released_paths
+from .calls.call import check, compare
 from .connection import Connection, OddsmithError
-from .policies import Batched
-from .result import Result, Results
-from .simulator import Simulator, Step
-from .strategy import Strategy
-from .update import Answer, Update
-from .worker import serve
+from .jobs.client import Client, Job
+from .jobs.result import Result, Results
+from .jobs.update import Answer, Update
+from .policy.batched import Batched
+from .policy.strategy import Strategy
+from .serving.worker import serve
+from .simulation.simulator import Simulator, Step
 
 __all__ = [
     "Answer",
@@ -31,3 +35,8 @@ __all__ = [
     "compare",
     "serve",
 ]
+
+sys.meta_path.append(released_paths.Finder())
+# A type checker would take it to mean that every attribute exists.
+if not TYPE_CHECKING:
+    __getattr__ = released_paths.moved_module

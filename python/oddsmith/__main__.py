@@ -4,7 +4,7 @@ import os
 import signal
 import sys
 
-from .command import find_command
+from .calls.command import find_command
 from .connection import OddsmithError
 
 if __name__ == "__main__":

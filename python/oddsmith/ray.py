@@ -8,9 +8,9 @@ from typing import Any
 
 import ray
 
-from . import worker
 from .connection import Connection
-from .simulator import Simulator
+from .serving import worker
+from .simulation.simulator import Simulator
 
 
 class _Worker:

@@ -94,7 +94,7 @@ class Straying(Walk):
     """Its worker draws other numbers than the protocol's."""
 
     def __init__(self):
-        oddsmith.slots.INCREMENT = 1
+        oddsmith.sampling.slots.INCREMENT = 1
 
 
 if __name__ == "__main__":

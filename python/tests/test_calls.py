@@ -17,8 +17,9 @@ from pathlib import Path
 import oddsmith
 import pytest
 from conftest import BINARY, HERE, eventually, python, run
-from oddsmith.settings import job_spec
-from oddsmith.words import bounds, with_keywords
+from oddsmith.jobs.settings import job_spec
+from oddsmith.jobs.words import with_keywords
+from oddsmith.rounding import bounds
 from simulators import Crashing, Spot, Walk
 
 TOP = 'Pmax=? [F "top"]'

@@ -131,5 +131,5 @@ def test_the_stubs_match_the_proto_files(tmp_path):
     subprocess.run([ROOT / "python/generate-stubs", tmp_path], check=True)
     fresh = {path.name: path.read_text() for path in (tmp_path / "oddsmith/v1").iterdir()}
     assert fresh == {
-        path.name: path.read_text() for path in (ROOT / "python/oddsmith/v1").glob("*_pb2.py*")
+        path.name: path.read_text() for path in (ROOT / "python/oddsmith/v1").glob("*_pb2*.py*")
     }

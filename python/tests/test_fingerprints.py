@@ -11,7 +11,7 @@ import numpy
 import oddsmith.gym
 import pytest
 from conftest import HERE
-from oddsmith.fingerprints import fingerprint_of
+from oddsmith.serving.fingerprints import fingerprint_of
 from simulators import Walk
 
 
@@ -118,7 +118,7 @@ def test_the_files_that_a_script_imports_count(tmp_path):
         "world/rules.py": "from . import wind\nclass Sim: pass",
         "world/wind.py": "SPEED = 1",
         "unused.py": "",
-        "script.py": "import world\nfrom oddsmith.fingerprints import fingerprint_of\n"
+        "script.py": "import world\nfrom oddsmith.serving.fingerprints import fingerprint_of\n"
         "print(fingerprint_of([lambda: world.Sim()]))",
     }
 

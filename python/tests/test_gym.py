@@ -9,7 +9,8 @@ from conftest import ROOT, check, encloses, python, run
 from gymnasium import wrappers
 from gymnasium.envs.toy_text import FrozenLakeEnv, TaxiEnv
 from oddsmith import Strategy, gym_trust
-from oddsmith.gym import GymSimulator, Natural, _own_map, simulators
+from oddsmith.gym import GymSimulator, Natural, simulators
+from oddsmith.gym.calls import _own_map
 
 LAKE = ROOT / "examples/frozen_lake.py"
 [TAXI] = [name for name in gymnasium.registry if name.startswith("Taxi")]

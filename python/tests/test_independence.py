@@ -16,8 +16,8 @@ from environments import MEAN, SURE, WON, Majority, Pays, Zeros, always_holds
 from gymnasium.wrappers import RecordEpisodeStatistics, TimeLimit
 from oddsmith import Batched, Step
 from oddsmith.gym import check, compare, evaluate
-from oddsmith.imported import imported_values, require_same
-from oddsmith.service import Service
+from oddsmith.serving.service import Service
+from oddsmith.trials.imported import imported_values, require_same
 
 ALONE = "one instance played one episode at a time"
 BLACK = {"p_min": 0.5, "epsilon": 0.3, "lookahead": 256, **SURE}

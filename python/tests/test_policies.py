@@ -10,7 +10,7 @@ import oddsmith
 import oddsmith.gym
 import pytest
 from conftest import HERE, check, encloses, python, run
-from oddsmith.service import Service
+from oddsmith.serving.service import Service
 from oddsmith.v1.worker_pb2 import Batch, Need, Play, Results
 from simulators import Walk
 

@@ -66,6 +66,14 @@ def test_a_released_package_makes_its_calls_with_todays_command(released):
     python_with(released / "python", "-c", CALLS, cwd=released)
 
 
+def test_every_released_module_can_be_imported(released):
+    names = [path.stem for path in (released / "python/oddsmith").glob("[a-z]*.py")]
+    code = "\n".join(f"import oddsmith.{name}" for name in names)
+    code += "\nfrom oddsmith.client import Client\nassert Client is oddsmith.Client"
+    assert len(names) > 8
+    python_with(ROOT / "python", "-c", code, cwd=ROOT)
+
+
 def test_the_released_plugins_load(released):
     sdk, folder = released / "plugins/sdk", released / "built"
     folder.mkdir()
@@ -100,9 +108,9 @@ sure, windy, goal = (lambda spot: "sure"), (lambda *_: Walk()), (lambda tile: ti
 def refuse(**hello):
     raise Told(hello["fingerprint"])
 
-for name in ("oddsmith.worker", "oddsmith.service"):
-    if name in sys.modules:
-        sys.modules[name].Hello = refuse
+for name in ("worker", "service"):
+    if hasattr(oddsmith, name):
+        getattr(oddsmith, name).Hello = refuse
 servers = [
     lambda: oddsmith.serve(Walk),
     lambda: oddsmith.serve(Walk, policy=sure),

@@ -9,7 +9,7 @@ from fractions import Fraction
 import numpy
 import pytest
 from conftest import HERE
-from oddsmith.states import decode, encode, is_frozen, name_of
+from oddsmith.simulation.states import decode, encode, is_frozen, name_of
 
 Point = namedtuple("Point", "x y")
 Side = enum.Enum("Side", "LEFT RIGHT")

@@ -1,7 +1,7 @@
 import oddsmith
 import pytest
 from conftest import HERE, ROOT, check, encloses, python, run
-from oddsmith.service import Service
+from oddsmith.serving.service import Service
 from simulators import Spot, Walk
 
 TOP = ["--property", 'Pmax=? [F "top"]', "--epsilon", 0.1]

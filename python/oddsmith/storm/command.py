@@ -6,8 +6,8 @@ from pathlib import Path
 
 import stormpy
 
-from .. import worker
 from ..connection import OddsmithError
+from ..serving import worker
 from .model import Model
 
 

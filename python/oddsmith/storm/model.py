@@ -13,7 +13,7 @@ from typing import Any
 
 import stormpy
 
-from ..simulator import Step
+from ..simulation.simulator import Step
 from . import checks
 
 Row = tuple[list[Step[int]], list[float]]

@@ -1,0 +1,1 @@
+"""One call, with the daemon and the worker processes that it needs."""

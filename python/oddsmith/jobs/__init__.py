@@ -1,0 +1,1 @@
+"""Submits jobs to a daemon, and shows what they publish."""

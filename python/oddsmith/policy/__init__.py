@@ -1,0 +1,1 @@
+"""The kinds of policy that a worker can play."""

@@ -1,0 +1,1 @@
+"""Answers the daemon's batches with steps and with whole episodes."""

@@ -1,0 +1,1 @@
+"""Connects what a process can sample to a daemon."""

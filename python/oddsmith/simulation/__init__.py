@@ -1,0 +1,1 @@
+"""What a simulator provides, and how its states and rewards are read."""

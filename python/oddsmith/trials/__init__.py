@@ -1,0 +1,1 @@
+"""Tests a simulator and its policies before any job gets samples."""
