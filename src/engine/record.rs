@@ -10,7 +10,7 @@ use crate::engine::answer::Status;
 
 /// Steps are repeated only by the engine that took them: another might bet otherwise on the same
 /// samples, which would be a second try. Raise the number with any change to what it concludes.
-const ENGINE: (&str, u32) = (env!("CARGO_PKG_VERSION"), 5);
+pub(super) const ENGINE: (&str, u32) = (env!("CARGO_PKG_VERSION"), 5);
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) enum Event {

@@ -1,16 +1,19 @@
 //! What the tests share: random models, and a solver that owes nothing to the engine.
 
 mod exact;
+mod lottery;
 mod models;
 mod noisy;
 
 pub(crate) use exact::{Question, exact_value};
+pub(crate) use lottery::Lottery;
 pub(crate) use models::{Model, Row};
 pub(crate) use noisy::Noisy;
 use proptest::test_runner::{Config, RngSeed};
 
-use crate::engine::{Job, JobSpec, Update};
+use crate::engine::{Job, JobSpec, Saved, Update};
 use crate::local::LocalRun;
+use crate::model::Offer;
 use crate::plugin::Registry;
 use crate::sim::Simulator;
 
@@ -26,9 +29,36 @@ pub(crate) fn seeded(cases: u32) -> Config {
 pub(crate) fn start<S: Simulator>(simulator: S, spec: JobSpec) -> LocalRun<S> {
     let parts = Registry::built_in().parts(&spec).unwrap();
     LocalRun::new(
-        Job::new(spec, &crate::model::Offer::of(&simulator), parts).unwrap(),
+        Job::new(spec, &Offer::of(&simulator), parts).unwrap(),
         simulator,
     )
+}
+
+/// A job with built-in parts, as it stood at its `latest` update.
+pub(crate) fn load(
+    spec: &JobSpec,
+    offer: &Offer,
+    saved: &Saved,
+    records: &[Vec<u8>],
+    latest: &Update,
+) -> Job {
+    let registry = Registry::built_in();
+    let find = |id: &str| {
+        registry
+            .stored_estimator(id)
+            .map_err(|error| error.to_string())
+    };
+    let parts = registry.parts(spec).unwrap();
+    Job::load(
+        spec.clone(),
+        offer,
+        parts,
+        saved.clone(),
+        records,
+        latest,
+        find,
+    )
+    .unwrap()
 }
 
 /// All further updates of a job.

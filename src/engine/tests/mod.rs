@@ -11,6 +11,7 @@ mod reductions;
 mod restores;
 mod seeds;
 mod strategies;
+mod streams;
 mod swaps;
 mod thresholds;
 mod thrift;

@@ -9,7 +9,7 @@ use crate::local::LocalRun;
 use crate::model::Offer;
 use crate::plugin::Registry;
 use crate::sim::{Gambler, Recorder};
-use crate::testing::{finish, start};
+use crate::testing::{finish, load, start};
 
 fn case(seed: u64) -> (Lottery, JobSpec) {
     let lottery = Lottery::new(&[&[(0.6, -1.0), (0.4, 3.0)], &[(0.3, -2.0), (0.7, 1.0)]]);
@@ -33,32 +33,6 @@ fn without_waste(update: &Update) -> Update {
         unused_steps: 0,
         ..update.clone()
     }
-}
-
-pub(super) fn load(
-    spec: &JobSpec,
-    offer: &Offer,
-    saved: &Saved,
-    records: &[Vec<u8>],
-    latest: &Update,
-) -> Job {
-    let registry = Registry::built_in();
-    let find = |id: &str| {
-        registry
-            .stored_estimator(id)
-            .map_err(|error| error.to_string())
-    };
-    let parts = registry.parts(spec).unwrap();
-    Job::load(
-        spec.clone(),
-        offer,
-        parts,
-        saved.clone(),
-        records,
-        latest,
-        find,
-    )
-    .unwrap()
 }
 
 pub(super) fn evaluation(job: &mut Job) -> &mut Evaluation {

@@ -1,6 +1,6 @@
 //! A `refine` may depend on the episodes that were handed out, so it must not change their bets.
 
-use super::order::{evaluation, load};
+use super::order::evaluation;
 use super::{Lottery, spec};
 use crate::engine::opaque::estimate::Estimate;
 use crate::engine::opaque::plan::Plan;
@@ -9,6 +9,7 @@ use crate::engine::{Job, JobSpec, Saved, Status, Stop};
 use crate::local::{LocalPlay, Run};
 use crate::plugin::Registry;
 use crate::sim::Recorder;
+use crate::testing::load;
 
 const STOP_AFTER: u64 = 400;
 
