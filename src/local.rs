@@ -8,7 +8,7 @@ use std::ops::ControlFlow;
 use states::Stepper;
 use walks::Walks;
 
-use crate::engine::{Checkpoint, Job, JobError, JobSpec, Stop, Update, Work};
+use crate::engine::{Checkpoint, Evaluation, Inquiry, Job, JobError, JobSpec, Stop, Update};
 use crate::model::Offer;
 use crate::plugin::Registry;
 use crate::sim::{Player, Recorder, Simulator, SimulatorError};
@@ -33,11 +33,8 @@ pub fn check<S: Simulator>(
     on_update: impl FnMut(&Update) -> ControlFlow<()>,
 ) -> Result<Update, SimulatorError> {
     let parts = Registry::built_in().parts(&spec)?;
-    let mut run = LocalRun::new(Job::new(spec, &Offer::of(&simulator), parts)?, simulator);
-    Ok(follow(
-        |stop| run.next_checkpoint(|| stop.clone()),
-        on_update,
-    ))
+    let job = Job::new(spec, &Offer::of(&simulator), parts)?;
+    Ok(follow(LocalRun::new(job, simulator), on_update))
 }
 
 /// Runs an opaque job on a player, as [`check`] does on a simulator.
@@ -82,57 +79,16 @@ pub fn evaluate<P: Player>(
 ) -> Result<Update, SimulatorError> {
     let (parts, recorder) = (Registry::built_in().parts(&spec)?, Recorder::new(player));
     let job = Job::new(spec, &recorder.offer, parts)?;
-    let mut run = LocalPlay { job, recorder };
-    let next = |stop: Option<Stop>| run.next_checkpoint(|| stop.clone());
-    Ok(follow(next, on_update))
+    Ok(follow(LocalPlay { job, recorder }, on_update))
 }
 
-/// `next` gives the job's next checkpoint, or stops it for the reason given.
-fn follow(
-    mut next: impl FnMut(Option<Stop>) -> Checkpoint,
-    mut on_update: impl FnMut(&Update) -> ControlFlow<()>,
-) -> Update {
+fn follow(mut run: impl Run, mut on_update: impl FnMut(&Update) -> ControlFlow<()>) -> Update {
     let mut stop = None;
     loop {
-        let update = next(stop).update;
+        let update = run.next_checkpoint(|| stop.clone()).update;
         stop = on_update(&update).is_break().then_some(Stop::Cancelled);
         if update.status != crate::engine::Status::Running {
             return update;
-        }
-    }
-}
-
-/// Plays one seed, if one is wanted.
-fn play<P: Player>(recorder: &mut Recorder<P>, work: Work) -> Result<(), JobError> {
-    let Work::Episodes(job) = work else {
-        return Ok(());
-    };
-    let (Some((deal, seeds)), Some(script)) = (job.deal(1), job.script()) else {
-        return Ok(());
-    };
-    let played = script
-        .policies
-        .iter()
-        .map(|&policy| recorder.play(script, seeds[0], policy));
-    let transcripts: Result<Vec<_>, _> = played.collect();
-    let failed = |error| JobError::simulator_failed(&error, Some(seeds[0]));
-    job.hand_in(&deal, &transcripts.map_err(failed)?)
-}
-
-fn next_checkpoint(
-    job: &mut Job,
-    mut work: impl FnMut(Work) -> Result<(), JobError>,
-    mut interruption: impl FnMut() -> Option<Stop>,
-) -> Checkpoint {
-    loop {
-        let outcome = match interruption() {
-            Some(reason) => return job.stop(reason),
-            None => work(job.work()).and_then(|()| job.advance()),
-        };
-        match outcome {
-            Ok(Some(checkpoint)) => return checkpoint,
-            Ok(None) => {}
-            Err(error) => return job.stop(Stop::Failed(error.to_string())),
         }
     }
 }
@@ -141,8 +97,22 @@ fn next_checkpoint(
 pub(crate) trait Run {
     fn job(&mut self) -> &mut Job;
 
+    /// Plays one episode or fills one order, if any is wanted.
+    fn work(&mut self) -> Result<(), JobError>;
+
     /// The job must be running. `interruption` is asked between episodes.
-    fn next_checkpoint(&mut self, interruption: impl FnMut() -> Option<Stop>) -> Checkpoint;
+    fn next_checkpoint(&mut self, mut interruption: impl FnMut() -> Option<Stop>) -> Checkpoint {
+        loop {
+            if let Some(reason) = interruption() {
+                return self.job().stop(reason);
+            }
+            match self.work().and_then(|()| self.job().advance()) {
+                Ok(Some(checkpoint)) => return checkpoint,
+                Ok(None) => {}
+                Err(error) => return self.job().stop(Stop::Failed(error.to_string())),
+            }
+        }
+    }
 }
 
 pub(crate) struct LocalPlay<P> {
@@ -155,19 +125,17 @@ impl<P: Player> Run for LocalPlay<P> {
         &mut self.job
     }
 
-    fn next_checkpoint(&mut self, interruption: impl FnMut() -> Option<Stop>) -> Checkpoint {
-        let work = |work: Work| play(&mut self.recorder, work);
-        next_checkpoint(&mut self.job, work, interruption)
-    }
-}
-
-impl<S: Simulator> Run for LocalRun<S> {
-    fn job(&mut self) -> &mut Job {
-        &mut self.job
-    }
-
-    fn next_checkpoint(&mut self, interruption: impl FnMut() -> Option<Stop>) -> Checkpoint {
-        Self::next_checkpoint(self, interruption)
+    fn work(&mut self) -> Result<(), JobError> {
+        let Some(job) = self.job.analysis::<Evaluation>(0) else {
+            return Ok(());
+        };
+        let (Some((deal, seeds)), Some(script)) = (job.deal(1), job.script()) else {
+            return Ok(());
+        };
+        let play = |&policy| self.recorder.play(script, seeds[0], policy);
+        let transcripts: Result<Vec<_>, _> = script.policies.iter().map(play).collect();
+        let failed = |error| JobError::simulator_failed(&error, Some(seeds[0]));
+        job.hand_in(&deal, &transcripts.map_err(failed)?)
     }
 }
 
@@ -179,24 +147,32 @@ pub(crate) struct LocalRun<S: Simulator> {
 }
 
 impl<S: Simulator> LocalRun<S> {
-    pub(crate) fn new(job: Job, simulator: S) -> Self {
-        let stepper = |inquiry| Stepper::new(inquiry, simulator.clone());
+    pub(crate) fn new(mut job: Job, simulator: S) -> Self {
+        let properties = 0..job.update().answers.len().max(1);
+        let stepper = |index| {
+            Some(Stepper::new(
+                job.analysis::<Inquiry>(index)?,
+                simulator.clone(),
+            ))
+        };
         Self {
-            steppers: job.inquiries().iter().map(stepper).collect(),
+            steppers: properties.map_while(stepper).collect(),
             walks: Walks::new(simulator),
             job,
         }
     }
+}
 
-    /// The job must be running. `interruption` is asked between episodes.
-    pub(crate) fn next_checkpoint(
-        &mut self,
-        interruption: impl FnMut() -> Option<Stop>,
-    ) -> Checkpoint {
-        let work = |work: Work| match work {
-            Work::States(index, inquiries) => self.steppers[index].work(&mut inquiries[index]),
-            Work::Episodes(evaluation) => self.walks.work(evaluation),
-        };
-        next_checkpoint(&mut self.job, work, interruption)
+impl<S: Simulator> Run for LocalRun<S> {
+    fn job(&mut self) -> &mut Job {
+        &mut self.job
+    }
+
+    fn work(&mut self) -> Result<(), JobError> {
+        let turn = self.job.turn();
+        match self.job.analysis(turn) {
+            Some(inquiry) => self.steppers[turn].work(inquiry),
+            None => (self.job.analysis(turn)).map_or(Ok(()), |job| self.walks.work(job)),
+        }
     }
 }

@@ -9,7 +9,7 @@ use super::source::{Source, Use};
 use super::{Outcome, unused_flags};
 use crate::engine::Job;
 use crate::export::{Findings, count};
-use crate::local::LocalRun;
+use crate::local::{LocalRun, Run};
 use crate::plugin::{PluginOptions, Registry};
 use crate::sim::Simulator;
 

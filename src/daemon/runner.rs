@@ -257,8 +257,8 @@ impl Runner {
         Ok(())
     }
 
-    fn evaluation(&self) -> Option<&Evaluation> {
-        self.job.as_ref()?.0.evaluation()
+    fn evaluation(&mut self) -> Option<&Evaluation> {
+        Some(self.job.as_mut()?.0.analysis::<Evaluation>(0)?)
     }
 
     fn name_slow_worker(&mut self) {

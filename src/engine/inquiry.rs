@@ -6,15 +6,22 @@ mod findings;
 pub(crate) mod saving;
 mod work;
 
-use super::answer::{Progress, Status, TOO_MANY_STATES, Update, add_caveats, and_advice};
+use std::sync::Arc;
+
+use super::analysis::Analysis;
+use super::answer::{
+    self, Progress, Report, Status, TOO_MANY_STATES, Update, add_caveats, and_advice,
+};
 use super::error::JobError;
 use super::knowledge::{Outcomes, World};
+use super::past::Past;
 use super::question::{Access, JobSpec, Knowledge, Objective, Parts};
-use super::record::{Event, Record, Step};
+use super::record::{Event, Step};
 use super::sampling::{Listing, SPOT_CHECKS, SpotCheck};
-use super::saved::Facts;
-use super::study::{Past, Study};
-use crate::model::{Offer, PairId};
+use super::saved::{Facts, Record};
+use super::study::Study;
+use crate::model::{Abilities, Offer, PairId};
+use crate::stats::Estimator;
 
 pub(crate) struct Inquiry {
     world: World,
@@ -66,50 +73,6 @@ impl Inquiry {
             recorded_states: 1,
             state_epoch: 0,
         })
-    }
-
-    pub(crate) fn update(&self) -> &Update {
-        &self.update
-    }
-
-    pub(crate) fn is_running(&self) -> bool {
-        self.update.status == Status::Running
-    }
-
-    /// Cheap, unless it returns a record: then it has solved the model, which may take long.
-    pub(crate) fn advance(&mut self) -> Result<Option<Record>, JobError> {
-        match (&mut self.study, &self.listing) {
-            _ if self.update.status != Status::Running => Ok(None),
-            (Some(study), _) if study.sampler.is_complete() => {
-                let harvest = study
-                    .sampler
-                    .commit(&mut self.world, &mut study.books.estimates)?;
-                let mut facts = self.new_states();
-                self.conclude(&harvest.outcomes)?;
-                facts.pairs = self.world.pair_facts(harvest.pairs.iter().copied());
-                Ok(Some(self.record(facts, Event::Round(Box::new(harvest)))))
-            }
-            (Some(_), _) => Ok(None),
-            (None, Some(listing)) if listing.overflows(&self.world) => {
-                let why = format!("{TOO_MANY_STATES}; --knowledge black needs no list of states");
-                Ok(Some(self.end(Status::Exhausted, why)))
-            }
-            (None, Some(listing)) if !listing.is_complete() => Ok(None),
-            (None, _) => {
-                if let Some(check) = &mut self.spot_check {
-                    check.round.open(SPOT_CHECKS);
-                    if !check.round.is_complete() {
-                        return Ok(None);
-                    }
-                    // No bound rests on its samples.
-                    check.round.discard();
-                }
-                let (mut facts, past) = (self.new_states(), self.past.clone());
-                facts.pairs = self.world.pair_facts(self.all_pairs());
-                self.begin()?;
-                Ok(Some(self.record(facts, Event::Began(past))))
-            }
-        }
     }
 
     fn begin(&mut self) -> Result<(), JobError> {
@@ -164,16 +127,6 @@ impl Inquiry {
                 }
             }
         }
-    }
-
-    /// Ends a running job with its latest bounds.
-    pub(crate) fn end(&mut self, status: Status, message: String) -> Record {
-        let message = match status {
-            Status::Exhausted => and_advice(&message, &self.update.message),
-            _ => message,
-        };
-        self.apply_end(status, message.clone());
-        self.record(Facts::default(), Event::Ended { status, message })
     }
 
     fn apply_end(&mut self, status: Status, message: String) {
@@ -249,9 +202,102 @@ impl Inquiry {
             unused: (update.unused_episodes, update.unused_steps),
             bounds: (update.lower, update.upper),
         };
-        Record {
-            facts: self.with_standing_facts(facts),
-            step,
+        step.record(self.with_standing_facts(facts))
+    }
+}
+
+impl Analysis for Inquiry {
+    fn update(&self) -> &Update {
+        &self.update
+    }
+
+    /// In grey box it is complete from the first update, which comes before any episode.
+    fn report(&self) -> Report {
+        self.study.as_ref().map_or_else(Report::default, |study| {
+            let stage = study.books.estimates.stages.leading();
+            answer::report(
+                &self.world,
+                stage,
+                &study.books.ledger,
+                study.sampler.outlook().flow,
+            )
+        })
+    }
+
+    fn needs(&self) -> Abilities {
+        Abilities {
+            can_restore: self.world.restores(),
+            fixed_rewards: self.world.abilities.fixed_rewards
+                && !self.world.spec.fixed_rewards
+                && self.reward_index().is_some(),
+            ..Abilities::default()
         }
+    }
+
+    fn work_waiting(&self) -> usize {
+        let expansions = self.listing.as_ref().filter(|_| self.is_running());
+        let checks = self
+            .spot_check
+            .as_ref()
+            .map_or(0, |check| check.round.waiting());
+        self.study
+            .as_ref()
+            .map_or(checks, |study| study.sampler.waiting())
+            + expansions.map_or(0, Listing::unasked)
+    }
+
+    fn advance(&mut self) -> Result<Option<Record>, JobError> {
+        match (&mut self.study, &self.listing) {
+            (Some(study), _) if study.sampler.is_complete() => {
+                let harvest = study
+                    .sampler
+                    .commit(&mut self.world, &mut study.books.estimates)?;
+                let mut facts = self.new_states();
+                self.conclude(&harvest.outcomes)?;
+                facts.pairs = self.world.pair_facts(harvest.pairs.iter().copied());
+                Ok(Some(self.record(facts, Event::Round(Box::new(harvest)))))
+            }
+            (Some(_), _) => Ok(None),
+            (None, Some(listing)) if listing.overflows(&self.world) => {
+                let why = format!("{TOO_MANY_STATES}; --knowledge black needs no list of states");
+                Ok(Some(self.end(Status::Exhausted, why)))
+            }
+            (None, Some(listing)) if !listing.is_complete() => Ok(None),
+            (None, _) => {
+                if let Some(check) = &mut self.spot_check {
+                    check.round.open(SPOT_CHECKS);
+                    if !check.round.is_complete() {
+                        return Ok(None);
+                    }
+                    // No bound rests on its samples.
+                    check.round.discard();
+                }
+                let (mut facts, past) = (self.new_states(), self.past.clone());
+                facts.pairs = self.world.pair_facts(self.all_pairs());
+                self.begin()?;
+                Ok(Some(self.record(facts, Event::Began(past))))
+            }
+        }
+    }
+
+    fn end(&mut self, status: Status, message: String) -> Record {
+        let message = match status {
+            Status::Exhausted => and_advice(&message, &self.update.message),
+            _ => message,
+        };
+        self.apply_end(status, message.clone());
+        self.record(Facts::default(), Event::Ended { status, message })
+    }
+
+    fn refine(&mut self, epsilon: f64, max_episodes: Option<u64>) -> Result<Record, JobError> {
+        self.apply_refine(epsilon, max_episodes)?;
+        Ok(self.record(Facts::default(), Event::Refined { epsilon }))
+    }
+
+    /// The round under way goes on as planned.
+    fn swap_estimator(&mut self, estimator: Arc<dyn Estimator>) -> Result<Record, JobError> {
+        let id = estimator.id();
+        self.apply_swap(estimator)?;
+        Ok(self.record(Facts::default(), Event::Swapped { estimator: id }))
     }
 }

@@ -1,11 +1,12 @@
 //! One job as a state machine. It has no sockets, clock or files: a driver asks it what to run and
 //! tells it what happened.
 //!
-//! [`Job`] is the interface, and `inquiry.rs` has the loop. Below them are five folders, each of
+//! A [`Job`] holds one [`Analysis`]. `inquiry.rs` learns a model, `turns.rs` runs one inquiry for
+//! each of several properties, and `opaque` keeps no states. Below them are five folders, each of
 //! which imports only those before it: `question`, `knowledge`, `certificates`, `sampling` and
-//! `answer`. Beside `inquiry.rs`, `turns.rs` runs one inquiry for each of several properties, and
-//! `opaque` runs jobs that keep no states.
+//! `answer`.
 
+mod analysis;
 pub(crate) mod answer;
 pub(crate) mod certificates;
 mod error;
@@ -14,6 +15,7 @@ mod job;
 pub(crate) mod knowledge;
 mod log;
 mod opaque;
+mod past;
 pub(crate) mod question;
 mod record;
 pub(crate) mod sampling;
@@ -23,11 +25,12 @@ pub(crate) mod study;
 mod tests;
 mod turns;
 
+pub(crate) use analysis::Analysis;
 pub use answer::{Answer, Seeding, Status, Update};
 pub(crate) use answer::{Explanation, LearntModel, LearntState, Report, StrategyExport};
 pub(crate) use error::JobError;
 pub(crate) use inquiry::Inquiry;
-pub(crate) use job::{Checkpoint, Job, Stop, Work};
+pub(crate) use job::{Checkpoint, Job, Stop};
 pub(crate) use log::{Endings, LogEstimate, LoggedPair, estimate_from_log};
 pub(crate) use opaque::{Deal, Evaluation, Next, Walk};
 pub use question::{Access, Improvement, JobSpec, Knowledge, Question, Rung, Sampling};

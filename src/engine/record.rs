@@ -1,11 +1,11 @@
-//! What changed between two updates: facts, and what it takes to repeat the step.
+//! The record of an inquiry: facts, and what it takes to repeat the step.
 
 use serde::{Deserialize, Serialize};
 
 use super::error::JobError;
 use super::knowledge::Harvest;
-use super::saved::{Facts, decode, encode};
-use super::study::Past;
+use super::past::Past;
+use super::saved::{Facts, Record, decode};
 use crate::engine::answer::Status;
 
 /// Steps are repeated only by the engine that took them: another might bet otherwise on the same
@@ -30,19 +30,13 @@ pub(crate) struct Step {
     pub(crate) bounds: (f64, f64),
 }
 
-#[derive(Clone, Debug)]
-pub(crate) struct Record {
-    pub(crate) facts: Facts,
-    pub(crate) step: Step,
-}
-
-impl Record {
-    pub(crate) fn encode(&self) -> Vec<u8> {
-        encode(&(&self.facts, ENGINE, &self.step))
+impl Step {
+    pub(crate) fn record(self, facts: Facts) -> Record {
+        Record::of((facts, ENGINE, self))
     }
 
     /// The facts, and the step unless another engine took it.
-    pub(crate) fn decode(bytes: &[u8]) -> Result<(Facts, Option<Step>), JobError> {
+    pub(crate) fn decode(bytes: &[u8]) -> Result<(Facts, Option<Self>), JobError> {
         let ((facts, engine), rest) = postcard::take_from_bytes::<(Facts, (&str, u32))>(bytes)
             .map_err(|error| JobError::Record(format!("a record is damaged: {error}")))?;
         Ok((facts, decode(rest).filter(|_| engine == ENGINE)))

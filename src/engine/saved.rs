@@ -60,6 +60,19 @@ impl Part {
     }
 }
 
+/// What changed between two updates. It can be large, so it is encoded only for a store.
+pub(crate) struct Record(Box<dyn Fn() -> Vec<u8>>);
+
+impl Record {
+    pub(crate) fn of(change: impl Serialize + 'static) -> Self {
+        Self(Box::new(move || encode(&change)))
+    }
+
+    pub(crate) fn encode(&self) -> Vec<u8> {
+        self.0()
+    }
+}
+
 pub(crate) fn encode(value: &impl Serialize) -> Vec<u8> {
     postcard::to_stdvec(value).expect("saved types hold only sequences of known length")
 }

@@ -11,6 +11,7 @@ use super::knowledge::{
     Estimates, Evidence, MeanRewards, Outcomes, PairDice, Review, Rolls, Stage, Totals, Verdict,
     World, account, contradiction, first_grey_stage, plain_stage, rewrites,
 };
+use super::past::Past;
 use super::question::FindEstimator;
 use super::sampling::{Resets, Restores, Sampler};
 use super::saved::Part;
@@ -44,16 +45,6 @@ const RESERVE_FOR_ONE_COIN: f64 = 0.02;
 /// a reduced stage may follow.
 const SHARE_OF_SUPPORTS: f64 = 0.5;
 const SHARE_OF_PAIRS: f64 = 0.5;
-
-/// What a job had published when its statistics had to start over.
-#[derive(Clone, Debug, Serialize, Deserialize)]
-pub(crate) struct Past {
-    pub(crate) delta: f64,
-    /// On the value sought.
-    pub(crate) bounds: Interval,
-    pub(crate) episodes: u64,
-    pub(crate) steps: u64,
-}
 
 /// All of a study but its certificates, its sampler and its code.
 #[derive(Serialize, Deserialize)]
@@ -133,12 +124,7 @@ impl Study {
     ) -> Result<Self, JobError> {
         let (mut books, mut seed) = (Books::new(world)?, world.spec.seed);
         if let Some(past) = past {
-            if !books
-                .ledger
-                .surcharge("bounds from an earlier release", past.delta)
-            {
-                return Err(JobError::Request("this release cannot carry on the job's statistics, and fresh ones would raise its delta to 1; submit a new job".to_owned()));
-            }
+            past.charge(&mut books.ledger)?;
             books.bounds = books.bounds.intersect(world.outward(past.bounds));
             (books.totals.episodes, books.totals.steps) = (past.episodes, past.steps);
             books.past_delta = Some(past.delta);

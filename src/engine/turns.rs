@@ -1,14 +1,18 @@
 //! Several properties in grey or black box. Each has an inquiry of its own, with its own episodes
 //! and an equal share of delta, and they take turns by the round.
 
-use super::answer::{Answer, LedgerRow, Report, Status, Update, few_seeds};
+use std::sync::Arc;
+
+use super::analysis::{Analysis, Resumable, Stored, stateless};
+use super::answer::{Answer, Report, Status, Update, few_seeds};
 use super::error::JobError;
 use super::inquiry::Inquiry;
-use super::question::{FindEstimator, JobSpec, Parts};
-use super::record::Record;
-use super::saved::{Facts, Part, Saved, decode, encode};
-use crate::model::Offer;
+use super::question::{JobSpec, Parts};
+use super::saved::{Facts, Part, Record, Saved, decode};
+use crate::model::{Abilities, Offer};
+use crate::stats::Estimator;
 
+pub(super) const NEEDS_ONE_PROPERTY: &str = "each property has its own strategy, model, counts and estimator, so that needs a job with one property";
 const KIND: &str = "properties";
 const VERSION: u32 = 1;
 
@@ -19,7 +23,7 @@ pub(crate) struct Turns {
     /// As it was submitted.
     spec: JobSpec,
     specs: Vec<JobSpec>,
-    pub(super) inquiries: Vec<Inquiry>,
+    inquiries: Vec<Inquiry>,
     update: Update,
 }
 
@@ -55,64 +59,7 @@ impl Turns {
         })
     }
 
-    pub(super) fn update(&self) -> &Update {
-        &self.update
-    }
-
-    /// The running one that has cost least. It changes only with an update.
-    pub(super) fn current(&self) -> usize {
-        let cost = |&index: &usize| {
-            let update = self.inquiries[index].update();
-            (
-                update.status != Status::Running,
-                update.steps + update.episodes,
-            )
-        };
-        (0..self.inquiries.len()).min_by_key(cost).unwrap_or(0)
-    }
-
-    pub(super) fn advance(&mut self) -> Result<Option<Vec<u8>>, JobError> {
-        let index = self.current();
-        let record = self.inquiries[index].advance();
-        let record = record.map_err(|error| error.about(&self.specs[index].property))?;
-        Ok(record.map(|record| self.record([(index, record)])))
-    }
-
-    pub(super) fn end(&mut self, status: Status, message: &str) -> Vec<u8> {
-        // A false assumption casts doubt on the properties that were answered, too.
-        let ends = |inquiry: &Inquiry| inquiry.is_running() || status == Status::Failed;
-        let ending = self
-            .inquiries
-            .iter_mut()
-            .enumerate()
-            .filter(|(_, inquiry)| ends(inquiry));
-        let records: Vec<_> = ending
-            .map(|(index, inquiry)| (index, inquiry.end(status, message.to_owned())))
-            .collect();
-        let record = self.record(records);
-        self.update.end(status, message.to_owned());
-        record
-    }
-
-    /// An error leaves the job as it was.
-    pub(super) fn refine(
-        &mut self,
-        epsilon: f64,
-        max_episodes: Option<u64>,
-    ) -> Result<Vec<u8>, JobError> {
-        let specs = self
-            .spec
-            .refined(epsilon, max_episodes)?
-            .one_for_each_property();
-        let mut records = Vec::new();
-        for (index, (inquiry, own)) in self.inquiries.iter_mut().zip(&specs).enumerate() {
-            let own = shared_out(own, specs.len());
-            records.push((index, inquiry.refine(own.epsilon, own.max_episodes)?));
-        }
-        Ok(self.record(records))
-    }
-
-    fn record(&mut self, records: impl IntoIterator<Item = (usize, Record)>) -> Vec<u8> {
+    fn record(&mut self, records: impl IntoIterator<Item = (usize, Record)>) -> Record {
         let updates: Vec<&Update> = self.inquiries.iter().map(Inquiry::update).collect();
         let total = |figure: fn(&Update) -> u64| updates.iter().map(|update| figure(update)).sum();
         let each = || updates.iter().zip(&self.specs);
@@ -148,46 +95,108 @@ impl Turns {
         }
         let change =
             |(index, record): (usize, Record)| (index, record.encode(), json(updates[index]));
-        encode(&records.into_iter().map(change).collect::<Changes>())
+        Record::of(records.into_iter().map(change).collect::<Changes>())
+    }
+}
+
+impl Analysis for Turns {
+    fn update(&self) -> &Update {
+        &self.update
     }
 
-    pub(super) fn save(&self) -> Saved {
-        let each = self
+    fn report(&self) -> Report {
+        Report::of_equal_shares(&self.spec, self.update.delta)
+    }
+
+    fn needs(&self) -> Abilities {
+        self.inquiries[self.turn()].needs()
+    }
+
+    fn work_waiting(&self) -> usize {
+        self.inquiries[self.turn()].work_waiting()
+    }
+
+    /// The running one that has cost least. It changes only with an update.
+    fn turn(&self) -> usize {
+        let cost = |&index: &usize| {
+            let update = self.inquiries[index].update();
+            (
+                update.status != Status::Running,
+                update.steps + update.episodes,
+            )
+        };
+        (0..self.inquiries.len()).min_by_key(cost).unwrap_or(0)
+    }
+
+    fn member(&mut self, index: usize) -> Option<&mut dyn Analysis> {
+        Some(self.inquiries.get_mut(index)?)
+    }
+
+    fn advance(&mut self) -> Result<Option<Record>, JobError> {
+        let index = self.turn();
+        let record = self.inquiries[index].advance();
+        let record = record.map_err(|error| error.about(&self.specs[index].property))?;
+        Ok(record.map(|record| self.record([(index, record)])))
+    }
+
+    fn end(&mut self, status: Status, message: String) -> Record {
+        // A false assumption casts doubt on the properties that were answered, too.
+        let ends = |inquiry: &Inquiry| inquiry.is_running() || status == Status::Failed;
+        let ending = self
             .inquiries
-            .iter()
-            .map(|inquiry| (inquiry.save(), json(inquiry.update())));
-        let rows = self.report().ledger.into_iter();
-        Saved {
-            facts: Facts {
-                ledger: rows.map(|row| (row.purpose, row.delta)).collect(),
-                ..Facts::default()
-            },
-            parts: vec![Part::of(KIND, VERSION, &each.collect::<Vec<_>>())],
-        }
+            .iter_mut()
+            .enumerate()
+            .filter(|(_, inquiry)| ends(inquiry));
+        let records: Vec<_> = ending
+            .map(|(index, inquiry)| (index, inquiry.end(status, message.clone())))
+            .collect();
+        let record = self.record(records);
+        self.update.end(status, message);
+        record
     }
 
-    /// Brings a new job to where it stood at its `latest` update.
-    pub(super) fn load(
-        &mut self,
-        saved: Saved,
-        records: &[Vec<u8>],
-        latest: &Update,
-        find: FindEstimator,
-    ) -> Result<(), JobError> {
+    fn refine(&mut self, epsilon: f64, max_episodes: Option<u64>) -> Result<Record, JobError> {
+        let specs = self
+            .spec
+            .refined(epsilon, max_episodes)?
+            .one_for_each_property();
+        let mut records = Vec::new();
+        for (index, (inquiry, own)) in self.inquiries.iter_mut().zip(&specs).enumerate() {
+            let own = shared_out(own, specs.len());
+            records.push((index, inquiry.refine(own.epsilon, own.max_episodes)?));
+        }
+        Ok(self.record(records))
+    }
+
+    fn swap_estimator(&mut self, _: Arc<dyn Estimator>) -> Result<Record, JobError> {
+        Err(JobError::Request(NEEDS_ONE_PROPERTY.to_owned()))
+    }
+}
+
+impl Resumable for Turns {
+    fn save(&self) -> Saved {
+        let save = |inquiry: &Inquiry| (inquiry.save(), json(inquiry.update()));
+        let each: Vec<_> = self.inquiries.iter().map(save).collect();
+        let most = each.iter().map(|(own, _)| own.facts.max_episodes).sum();
+        stateless(Part::of(KIND, VERSION, &each), self.report(), most)
+    }
+
+    fn resume(&mut self, stored: &Stored) -> Result<bool, JobError> {
         let damaged = || {
             JobError::Record("its records are damaged, or a later release wrote them".to_owned())
         };
-        let saves: Vec<(Saved, String)> = match saved.parts.is_empty() {
-            true => Vec::new(),
-            false => Part::read(&saved.parts, KIND, VERSION).ok_or_else(damaged)?,
-        };
-        let mut saves = saves.into_iter();
+        self.update = stored.latest.clone();
+        let saves: Option<Vec<(Saved, String)>> = Part::read(&stored.saved.parts, KIND, VERSION);
+        if saves.is_none() && !stored.saved.parts.is_empty() {
+            return Ok(false);
+        }
+        let mut saves = saves.into_iter().flatten();
         let mut each: Vec<_> = self
             .inquiries
             .iter()
             .map(|_| (saves.next().unwrap_or_default(), Vec::new()))
             .collect();
-        for record in records {
+        for record in stored.records {
             for (index, record, update) in decode::<Changes>(record).ok_or_else(damaged)? {
                 let ((_, latest), records) = each.get_mut(index).ok_or_else(damaged)?;
                 *latest = update;
@@ -197,19 +206,52 @@ impl Turns {
         for (inquiry, ((saved, latest), records)) in self.inquiries.iter_mut().zip(each) {
             // One that has had no turn has nothing to load.
             if !latest.is_empty() {
-                let latest = serde_json::from_str(&latest).map_err(|_| damaged())?;
-                inquiry.load(saved, &records, &latest, find)?;
+                inquiry.load(&Stored {
+                    saved,
+                    records: &records,
+                    latest: &serde_json::from_str(&latest).map_err(|_| damaged())?,
+                    find: stored.find,
+                })?;
             }
         }
-        self.update = latest.clone();
-        Ok(())
+        Ok(true)
     }
 
-    pub(super) fn report(&self) -> Report {
-        Report {
-            ledger: self.specs.iter().map(LedgerRow::of_property).collect(),
-            ..Report::default()
+    /// The latest update has each property's bounds, but only the sum of what they cost.
+    fn start_over(&mut self, stored: &Stored) -> Result<(), JobError> {
+        let count = self.inquiries.len() as u64;
+        let most = stored.saved.facts.max_episodes.or(self.spec.max_episodes);
+        let each = self.inquiries.iter_mut().zip(stored.latest.each_property());
+        for (index, (inquiry, own)) in (0..).zip(each) {
+            let share = |total: u64| (total + index) / count;
+            let latest = Update {
+                delta: own.delta / count as f64,
+                // Any of them may have had samples, and one without would pay nothing.
+                episodes: share(own.episodes).max(own.episodes.min(1)),
+                steps: share(own.steps),
+                unused_episodes: share(own.unused_episodes),
+                unused_steps: share(own.unused_steps),
+                states: 0,
+                pairs_seen: 0,
+                pairs_confirmed: 0,
+                coins: 0,
+                ..own
+            };
+            let facts = Facts {
+                max_episodes: most.map(|most| most / count),
+                ..Facts::default()
+            };
+            inquiry.load(&Stored {
+                saved: Saved {
+                    facts,
+                    parts: Vec::new(),
+                },
+                records: &[],
+                latest: &latest,
+                find: stored.find,
+            })?;
         }
+        Ok(())
     }
 }
 

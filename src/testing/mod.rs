@@ -11,8 +11,8 @@ pub(crate) use models::{Model, Row};
 pub(crate) use noisy::Noisy;
 use proptest::test_runner::{Config, RngSeed};
 
-use crate::engine::{Job, JobSpec, Saved, Update};
-use crate::local::LocalRun;
+use crate::engine::{Inquiry, Job, JobSpec, Saved, Update};
+use crate::local::{LocalRun, Run};
 use crate::model::Offer;
 use crate::plugin::Registry;
 use crate::sim::Simulator;
@@ -32,6 +32,10 @@ pub(crate) fn start<S: Simulator>(simulator: S, spec: JobSpec) -> LocalRun<S> {
         Job::new(spec, &Offer::of(&simulator), parts).unwrap(),
         simulator,
     )
+}
+
+pub(crate) fn inquiry(job: &mut Job) -> &mut Inquiry {
+    job.inquiry().unwrap()
 }
 
 /// A job with built-in parts, as it stood at its `latest` update.

@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
+use oddsmith::sim::{Phase, Player, PlayerInfo, SimulatorError};
 use rusqlite::Connection;
 use serde_json::Value;
 use tempfile::TempDir;
@@ -528,29 +529,117 @@ fn a_copy_of_a_running_daemons_file_alone_opens_with_a_warning() {
     assert!(!warns_of_copy(&daemon));
 }
 
+/// This released job has only the records of an earlier engine, so its statistics start over.
+const UNSAVED: &str = "interrupted";
+
+/// A daemon on a copy of the store that a release wrote.
+fn released(format: u8) -> (Daemon, PathBuf) {
+    let shared = root().join(format!("../shared/stores/format-{format}"));
+    let folder = TempDir::new().unwrap();
+    std::fs::create_dir(folder.path().join("data")).unwrap();
+    let bytes = std::fs::read(shared.join("oddsmith.sqlite")).unwrap();
+    std::fs::write(folder.path().join(FILE), bytes).unwrap();
+    (Daemon::start_in(folder, "", ""), shared)
+}
+
+fn assert_released_exports(daemon: &Daemon, shared: &Path) {
+    let reader = Reader::of(daemon);
+    for job in index(shared).as_array().unwrap() {
+        let [name, id] = ["name", "job"].map(|field| job[field].as_str().unwrap());
+        for export in ["history", "counts", "strategy"] {
+            let expected = std::fs::read(shared.join(format!("{name}.{export}.csv"))).ok();
+            let found = reader.export(id, &format!("{export}_csv")).ok();
+            let is_lost = (name, export) == (UNSAVED, "strategy");
+            assert!(found == expected || is_lost, "{export} of {name}");
+        }
+    }
+}
+
 #[test]
 #[ignore = "it needs ../shared"]
 fn the_released_daemons_store_of_benchmarks_opens_whole() {
-    let (shared, folder) = (
-        root().join("../shared/stores/format-1"),
-        TempDir::new().unwrap(),
-    );
-    std::fs::create_dir(folder.path().join("data")).unwrap();
-    std::fs::write(
-        folder.path().join(FILE),
-        std::fs::read(shared.join("oddsmith.sqlite")).unwrap(),
-    )
-    .unwrap();
-    let daemon = Daemon::start_in(folder, "", "");
+    let (daemon, shared) = released(1);
     assert!(!log(&daemon).contains("WARN"), "{}", log(&daemon));
-    let reader = Reader::of(&daemon);
-    for job in index(&shared).as_array().unwrap() {
-        let [name, id] = ["name", "job"].map(|field| job[field].as_str().unwrap());
-        for export in ["history", "counts", "strategy"] {
-            let expected = std::fs::read(shared.join(format!("{name}.{export}.csv"))).unwrap();
+    assert_released_exports(&daemon, &shared);
+}
+
+/// Stands in for the Python worker of the released store's opaque jobs.
+#[derive(Clone)]
+struct Toss(f64);
+
+impl Player for Toss {
+    fn info(&self) -> PlayerInfo {
+        let mut info = PlayerInfo::default();
+        info.fingerprint = "toss".to_owned();
+        info.rewards = vec!["reward".to_owned()];
+        info.policies = vec!["good".to_owned(), "poor".to_owned()];
+        info
+    }
+
+    fn reset(&mut self, seed: u64, policy: usize, _: &mut [bool]) -> Result<Phase, SimulatorError> {
+        self.0 = 0.8 * (seed % 1_000_000) as f64 / 1e6 + [0.2, 0.0][policy];
+        Ok(Phase::Running)
+    }
+
+    fn step(&mut self, _: &mut [bool], rewards: &mut [f64]) -> Result<Phase, SimulatorError> {
+        rewards[0] = self.0;
+        Ok(Phase::Over)
+    }
+}
+
+#[test]
+#[ignore = "it needs ../shared"]
+fn released_jobs_of_every_kind_go_on_and_outlive_their_statistics() {
+    for is_outdated in [false, true] {
+        let (mut daemon, shared) = released(2);
+        assert_released_exports(&daemon, &shared);
+        let jobs = index(&shared).as_array().unwrap().clone();
+        let id = |job: &Value| job["job"].as_str().unwrap().to_owned();
+        for job in &jobs {
+            if daemon.job(&id(job))["latest"]["status"] == "running" {
+                daemon.run(&format!("cancel {}", id(job))).ok();
+            }
+        }
+        if is_outdated {
+            edit(
+                &mut daemon,
+                "UPDATE saves SET version = version + 1000 WHERE position > 0",
+            );
+        }
+        let models = root().join("../shared/benchmarks");
+        let _workers = ["csma", "csma_time", "consensus"].map(|model| {
+            daemon.spawn(&format!(
+                "worker {}/{model}.umb --name {model}",
+                models.display()
+            ))
+        });
+        let _walk = daemon.spawn("worker --example walk --levels 10 --name walk");
+        let connection = oddsmith::Connection::new(&daemon.url);
+        std::thread::spawn(move || oddsmith::serve_player(Toss(0.0), "toss", &connection));
+        for job in &jobs {
+            let (id, before) = (id(job), daemon.job(&id(job))["latest"].clone());
+            let episodes = before["episodes"].as_u64().unwrap();
+            let most = 3 * episodes;
+            daemon
+                .run(&format!(
+                    "refine {id} --epsilon 0.001 --max-episodes {most}"
+                ))
+                .ok();
+            let lines = daemon
+                .run(&format!("watch {id} --json --after {}", before["sequence"]))
+                .lines();
+            let starts_over = is_outdated || job["name"] == UNSAVED;
+            for line in &lines {
+                let value = &job["values"][line["index"].as_u64().unwrap_or(0) as usize];
+                let [lower, upper] = ["lower", "upper"].map(|end| line[end].as_f64().unwrap());
+                let holds = (lower..=upper).contains(&value.as_f64().unwrap());
+                assert!(holds && line["status"] != "failed", "{job}: {line}");
+            }
+            let last = daemon.job(&id)["latest"].clone();
             assert!(
-                reader.export(id, &format!("{export}_csv")) == Ok(expected),
-                "{export} of {name}"
+                last["episodes"].as_u64() > Some(episodes)
+                    && (last["delta"].as_f64() > before["delta"].as_f64()) == starts_over,
+                "{job}: {before} then {last}"
             );
         }
     }

@@ -11,7 +11,7 @@ use super::replays::{self, Replays};
 use crate::daemon::mail::Mail;
 use crate::daemon::pool::{Fleet, Lane, Reply};
 use crate::daemon::seeding::SeedFindings;
-use crate::engine::{Inquiry, Job, JobError, JobSpec, Rung, Update, Work};
+use crate::engine::{Analysis, Inquiry, Job, JobError, JobSpec, Rung, Update};
 
 /// The keys of an inquiry's batches have its index in the bits from here up.
 const INDEX_SHIFT: u32 = 48;
@@ -56,12 +56,9 @@ impl Carrier {
     }
 
     /// Whether the job may advance, which it may not while replays are due.
-    pub(super) fn permits_advance(&mut self, job: &mut Job) -> Result<bool, JobError> {
-        let waiting = match job.work() {
-            Work::States(index, inquiries) => inquiries[index].work_waiting(),
-            Work::Episodes(evaluation) => evaluation.work_waiting(),
-        };
-        self.replays.permit_advance(waiting == 0 && self.is_idle())
+    pub(super) fn permits_advance(&mut self, job: &Job) -> Result<bool, JobError> {
+        let is_round_over = job.work_waiting() == 0 && self.is_idle();
+        self.replays.permit_advance(is_round_over)
     }
 
     /// Whether the job's last update may go out, which it may not while its seeds are in doubt.
@@ -85,9 +82,11 @@ impl Carrier {
         if self.replays.wants_lane() {
             self.replays.borrow_more(&job.needs());
         }
-        match job.work() {
-            Work::States(index, inquiries) => self.lanes[index].borrow_more(&mut inquiries[index]),
-            Work::Episodes(evaluation) => self.deals.borrow_more(evaluation),
+        let turn = job.turn();
+        if let Some(inquiry) = job.analysis(turn) {
+            self.lanes[turn].borrow_more(inquiry);
+        } else if let Some(evaluation) = job.analysis(turn) {
+            self.deals.borrow_more(evaluation);
         }
     }
 
@@ -98,11 +97,11 @@ impl Carrier {
         } else if self.replays.wants_lane() {
             return self.replays.take(lane);
         }
-        match job.work() {
-            Work::States(index, inquiries) => {
-                self.lanes[index].take(&mut inquiries[index], lane, 1)
-            }
-            Work::Episodes(evaluation) => self.deals.take(evaluation, lane, 1),
+        let turn = job.turn();
+        if let Some(inquiry) = job.analysis(turn) {
+            self.lanes[turn].take(inquiry, lane, 1);
+        } else if let Some(evaluation) = job.analysis(turn) {
+            self.deals.take(evaluation, lane, 1);
         }
     }
 
@@ -117,29 +116,31 @@ impl Carrier {
         }
         let index = (key >> INDEX_SHIFT) as usize;
         self.show_to_replays(job, index, &reply)?;
-        match job.work() {
-            Work::States(_, inquiries) => {
-                let lanes = &mut self.lanes[index];
-                lanes.receive(&mut inquiries[index], key, reply)?;
-                match lanes.has_met_stray {
-                    true => self
-                        .replays
-                        .note_lost_episode("a worker strayed from its guide"),
-                    false => Ok(()),
-                }
+        if let Some(inquiry) = job.analysis(index) {
+            self.lanes[index].receive(inquiry, key, reply)?;
+            if self.lanes[index].has_met_stray {
+                (self.replays).note_lost_episode("a worker strayed from its guide")?;
             }
-            Work::Episodes(evaluation) => self.deals.receive(evaluation, key, reply),
+        } else if let Some(evaluation) = job.analysis(index) {
+            self.deals.receive(evaluation, key, reply)?;
         }
+        Ok(())
     }
 
     /// The reply is for the job's inquiry with this index, if it has any.
-    fn show_to_replays(&mut self, job: &Job, index: usize, reply: &Reply) -> Result<(), JobError> {
-        let inquiry = job.inquiries().get(index);
+    fn show_to_replays(
+        &mut self,
+        job: &mut Job,
+        index: usize,
+        reply: &Reply,
+    ) -> Result<(), JobError> {
+        let is_running = job.is_running();
+        let inquiry = job.analysis::<Inquiry>(index).map(|inquiry| &*inquiry);
         // No bound rests on the listing or the spot check, which come before any update.
         let is_listing = inquiry
             .map(Inquiry::update)
             .is_some_and(|update| update.knowledge == Some(Rung::Grey) && update.sequence == 0);
-        let is_sampling = job.is_running() && !is_listing;
+        let is_sampling = is_running && !is_listing;
         match reply {
             Ok(answer) if answer.results.failure.is_none() => {
                 let rewards: SmallVec<[u32; 4]> = match inquiry.map(Inquiry::reward_index) {

@@ -9,7 +9,7 @@ use rustc_hash::FxHashMap;
 use super::walks::Walks;
 use crate::daemon::mail::Mail;
 use crate::daemon::pool::{Fleet, Lane, Reply, TURN};
-use crate::engine::{Deal, Evaluation, JobError};
+use crate::engine::{Analysis, Deal, Evaluation, JobError};
 use crate::process::random;
 use crate::wire::proto::{Batch, Play};
 

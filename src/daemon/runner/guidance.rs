@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use super::numbers::Numbers;
-use crate::engine::{Guide, Inquiry, Ticket};
+use crate::engine::{Analysis, Guide, Inquiry, Ticket};
 use crate::wire::proto::Follow;
 
 /// A batch should be back in about this time, which dwarfs a round trip and lets other jobs in.

@@ -11,7 +11,7 @@ use super::numbers::Numbers;
 use super::orders::{self, Portion};
 use crate::daemon::mail::Mail;
 use crate::daemon::pool::{Answer, Fleet, Lane, Reply, TURN, Worker};
-use crate::engine::{Inquiry, JobError, Observation, Order, Ticket};
+use crate::engine::{Analysis, Inquiry, JobError, Observation, Order, Ticket};
 use crate::model::StateRef;
 use crate::process::random;
 use crate::wire::proto::{Batch, Sequels};

@@ -16,6 +16,12 @@ pub(crate) fn few_seeds(spec: &JobSpec) -> Option<String> {
     })
 }
 
+pub(crate) fn started_over(old_delta: f64, new_delta: f64) -> String {
+    format!(
+        "this release could not carry on the job's statistics, so it kept the bounds and began new ones, which raised delta from {old_delta} to {new_delta}"
+    )
+}
+
 /// Adds them to the last update of a job. It fails the job if a stray rule looks like a slip.
 pub(crate) fn add_caveats(world: &World, update: &mut Update) {
     if !world.is_black() && !world.abilities.steps_from_table && update.episodes == 0 {

@@ -2,6 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::caveats::started_over;
 use super::forecast::{Forecast, HOPELESS_CONFIRMATION, typical_confirmation};
 use super::standing::Standing;
 use super::update::{Status, Update, and_advice};
@@ -160,10 +161,7 @@ impl Progress {
             .flatten()
             .map_or(message, |error| error.to_string());
         if let Some(past) = standing.past_delta {
-            update.add_note(&format!(
-                "this release could not carry on the job's statistics, so it kept the bounds and began new ones, which raised delta from {past} to {}",
-                update.delta
-            ));
+            update.add_note(&started_over(past, update.delta));
         }
         update.episodes_left = forecast
             .episodes_left()

@@ -3,10 +3,11 @@
 use serde::{Deserialize, Serialize};
 
 use crate::engine::knowledge::{Stage, World};
-use crate::engine::question::Kind;
+use crate::engine::question::{JobSpec, Kind};
 use crate::model::{Choice, Node, START};
 use crate::stats::Ledger;
 
+pub(crate) const EARLIER_BOUNDS: &str = "bounds from an earlier release";
 const GAPS_SHOWN: usize = 10;
 /// A gap below this part of the value is rounding alone.
 const ROUNDING: f64 = 1e-12;
@@ -153,12 +154,16 @@ impl Stage {
     }
 }
 
-impl LedgerRow {
-    /// The share of one of a job's properties.
-    pub(crate) fn of_property(spec: &crate::engine::question::JobSpec) -> Self {
+impl Report {
+    /// For a job that shares its delta equally among its properties, and is now at `delta`.
+    pub(crate) fn of_equal_shares(spec: &JobSpec, delta: f64) -> Self {
+        let each = spec.one_for_each_property().into_iter();
+        let shares = each.map(|own| (format!("{:.80}", own.property), own.delta));
+        let earlier = (delta > spec.delta).then(|| (EARLIER_BOUNDS.to_owned(), delta - spec.delta));
+        let row = |(purpose, delta)| LedgerRow { purpose, delta };
         Self {
-            purpose: format!("{:.80}", spec.property),
-            delta: spec.delta,
+            ledger: shares.chain(earlier).map(row).collect(),
+            ..Self::default()
         }
     }
 }

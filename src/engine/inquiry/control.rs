@@ -5,21 +5,9 @@ use std::sync::Arc;
 use super::Inquiry;
 use crate::engine::JobError;
 use crate::engine::answer::{Progress, Status};
-use crate::engine::record::{Event, Record};
-use crate::engine::saved::Facts;
 use crate::stats::Estimator;
 
 impl Inquiry {
-    /// Continues a job that has ended. An error leaves it as it was.
-    pub(crate) fn refine(
-        &mut self,
-        epsilon: f64,
-        max_episodes: Option<u64>,
-    ) -> Result<Record, JobError> {
-        self.apply_refine(epsilon, max_episodes)?;
-        Ok(self.record(Facts::default(), Event::Refined { epsilon }))
-    }
-
     pub(super) fn apply_refine(
         &mut self,
         epsilon: f64,
@@ -34,16 +22,6 @@ impl Inquiry {
         }
         self.judge();
         Ok(())
-    }
-
-    /// The round under way goes on as planned. A [`JobError::Request`] leaves the job as it was.
-    pub(crate) fn swap_estimator(
-        &mut self,
-        estimator: Arc<dyn Estimator>,
-    ) -> Result<Record, JobError> {
-        let id = estimator.id();
-        self.apply_swap(estimator)?;
-        Ok(self.record(Facts::default(), Event::Swapped { estimator: id }))
     }
 
     pub(super) fn apply_swap(&mut self, estimator: Arc<dyn Estimator>) -> Result<(), JobError> {

@@ -2,7 +2,7 @@
 
 use super::Inquiry;
 use crate::engine::JobError;
-use crate::engine::answer::{self, Explanation, LearntModel, Report, StrategyExport};
+use crate::engine::answer::{self, Explanation, LearntModel, StrategyExport};
 use crate::engine::knowledge::Stage;
 
 fn no_model() -> JobError {
@@ -13,19 +13,6 @@ impl Inquiry {
     pub(crate) fn leading_stage(&self) -> Result<&Stage, JobError> {
         let study = self.study.as_ref().ok_or_else(no_model)?;
         Ok(study.books.estimates.stages.leading())
-    }
-
-    /// In grey box it is complete from the first update, which comes before any episode.
-    pub(crate) fn report(&self) -> Report {
-        self.study.as_ref().map_or_else(Report::default, |study| {
-            let stage = study.books.estimates.stages.leading();
-            answer::report(
-                &self.world,
-                stage,
-                &study.books.ledger,
-                study.sampler.outlook().flow,
-            )
-        })
     }
 
     pub(crate) fn explanation(&self) -> Result<Explanation, JobError> {

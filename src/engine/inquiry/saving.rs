@@ -2,14 +2,15 @@
 
 use super::Inquiry;
 use crate::engine::JobError;
-use crate::engine::answer::{Progress, Status, Update};
+use crate::engine::analysis::{Resumable, Stored};
+use crate::engine::answer::{Progress, Status};
 use crate::engine::knowledge::World;
+use crate::engine::past::Past;
 use crate::engine::question::{FindEstimator, Memories};
-use crate::engine::record::{Event, Record, Step};
+use crate::engine::record::{Event, Step};
 use crate::engine::sampling::Listing;
 use crate::engine::saved::{Facts, PairFacts, Part, Saved};
-use crate::engine::study::{Past, Study};
-use crate::model::Interval;
+use crate::engine::study::Study;
 
 /// The part that holds the monitor's memories, epsilon, and the job's progress.
 pub(crate) const KIND: &str = "question";
@@ -20,9 +21,8 @@ const DEFAULT_EPSILON_VERSION: u32 = 1;
 /// Another machine's mathematical library may round otherwise.
 const AGREEMENT: f64 = 1e-9;
 
-impl Inquiry {
-    /// The job as of its latest update. A round under way is left out.
-    pub(crate) fn save(&self) -> Saved {
+impl Resumable for Inquiry {
+    fn save(&self) -> Saved {
         let World {
             catalog,
             objective,
@@ -60,15 +60,8 @@ impl Inquiry {
         }
     }
 
-    /// Brings a new job to where it stood at its `latest` update, from a save and the records
-    /// after it. What this release cannot carry on starts over, at the cost of fresh delta.
-    pub(crate) fn load(
-        &mut self,
-        saved: Saved,
-        records: &[Vec<u8>],
-        latest: &Update,
-        find: FindEstimator,
-    ) -> Result<(), JobError> {
+    fn resume(&mut self, stored: &Stored) -> Result<bool, JobError> {
+        let (saved, latest, find) = (&stored.saved, stored.latest, stored.find);
         self.learn(&saved.facts)?;
         let first_epsilon = self.world.spec.epsilon;
         self.world.spec.thresholds_set_epsilon &= saved.parts.is_empty()
@@ -85,8 +78,8 @@ impl Inquiry {
             }
             (self.study, self.listing) = (Some(study), None);
         }
-        for record in records {
-            let (facts, step) = Record::decode(record)?;
+        for record in stored.records {
+            let (facts, step) = Step::decode(record)?;
             match step.map(|step| self.repeat(&facts, step, find)) {
                 Some(Ok(())) => {}
                 None | Some(Err(JobError::Record(_))) => {
@@ -102,22 +95,21 @@ impl Inquiry {
         match &mut self.study {
             Some(study) if latest.status == Status::Running => study.open_round(),
             Some(study) => study.sampler.discard(),
-            None => {
-                self.parts.estimator = find(&latest.estimator).map_err(JobError::Plugin)?;
-                self.listing = (!self.world.is_black()).then(Listing::new);
-                self.progress = Progress::default();
-                // Bounds without samples are certain, and have spent nothing.
-                self.past = (latest.episodes > 0).then(|| Past {
-                    delta: latest.delta,
-                    bounds: Interval::new(latest.lower, latest.upper),
-                    episodes: latest.episodes,
-                    steps: latest.steps,
-                });
-            }
+            None => return Ok(false),
         }
-        Ok(())
+        Ok(true)
     }
 
+    /// The states and counts that `resume` has learnt stay.
+    fn start_over(&mut self, stored: &Stored) -> Result<(), JobError> {
+        self.parts.estimator = (stored.find)(&stored.latest.estimator).map_err(JobError::Plugin)?;
+        self.listing = (!self.world.is_black()).then(Listing::new);
+        (self.progress, self.past) = (Progress::default(), Past::of(stored.latest));
+        Ok(())
+    }
+}
+
+impl Inquiry {
     fn learn(&mut self, facts: &Facts) -> Result<(), JobError> {
         for state in &facts.states {
             self.describe(state)?;

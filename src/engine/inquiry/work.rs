@@ -2,21 +2,11 @@
 
 use super::Inquiry;
 use crate::engine::JobError;
-use crate::engine::sampling::{Guide, Landing, Listing, Observation, Order, Successors, Ticket};
-use crate::model::{Abilities, Cues, Handover, StateInfo, StateRef};
+use crate::engine::analysis::Analysis;
+use crate::engine::sampling::{Guide, Landing, Observation, Order, Successors, Ticket};
+use crate::model::{Cues, Handover, StateInfo, StateRef};
 
 impl Inquiry {
-    /// What a worker must be able to do, and promise, to serve this job.
-    pub(crate) fn needs(&self) -> Abilities {
-        Abilities {
-            can_restore: self.world.restores(),
-            fixed_rewards: self.world.abilities.fixed_rewards
-                && !self.world.spec.fixed_rewards
-                && self.reward_index().is_some(),
-            ..Abilities::default()
-        }
-    }
-
     /// Which of the simulator's rewards the property reads.
     pub(crate) fn reward_index(&self) -> Option<usize> {
         self.world.objective.reward_index
@@ -168,18 +158,5 @@ impl Inquiry {
                 .as_ref()
                 .is_some_and(|check| check.round.wants(ticket)),
         }
-    }
-
-    /// How many episodes, orders and expansions are ready to be handed out.
-    pub(crate) fn work_waiting(&self) -> usize {
-        let expansions = self.listing.as_ref().filter(|_| self.is_running());
-        let checks = self
-            .spot_check
-            .as_ref()
-            .map_or(0, |check| check.round.waiting());
-        self.study
-            .as_ref()
-            .map_or(checks, |study| study.sampler.waiting())
-            + expansions.map_or(0, Listing::unasked)
     }
 }

@@ -177,8 +177,8 @@ impl Estimate {
         self.exact.as_ref()?.0.next()
     }
 
-    /// Brings the bounds up to date, after so many seeds.
-    pub(super) fn narrow(&mut self, seeds: u64) -> Result<(), JobError> {
+    /// Brings the bounds up to date, after so many seeds. They must agree with `earlier` ones.
+    pub(super) fn narrow(&mut self, seeds: u64, earlier: Interval) -> Result<(), JobError> {
         if self.endless.is_some() {
             self.bounds = (f64::INFINITY, f64::INFINITY);
             return Ok(());
@@ -188,7 +188,10 @@ impl Estimate {
         if let Some((looks, successes)) = &mut self.exact {
             bounds = bounds.intersect(looks.look(*successes, seeds, self.cut_offs > 0));
         }
-        let mut all = summaries.iter().map(Summary::bounds).chain([bounds]);
+        let mut all = summaries
+            .iter()
+            .map(Summary::bounds)
+            .chain([bounds.intersect(earlier)]);
         if all.any(|bounds| bounds.lower > bounds.upper) {
             return Err(JobError::Simulator(
                 "the bounds have crossed, so either episodes with different seeds are not independent and alike, as when a policy goes on learning, or the chance delta has struck; `oddsmith doctor` may tell".to_owned(),
@@ -214,16 +217,19 @@ impl Estimate {
     }
 
     /// Where it stands after so many seeds, which cost this `effort` in steps and resets, and of
-    /// which some may have `run_to_the_limit` on steps.
+    /// which some may have `run_to_the_limit` on steps. Bounds from `earlier` statistics narrow
+    /// the answer, but say nothing of how these are getting on.
     pub(super) fn answer(
         &mut self,
         asked: &Asked,
         seeds: u64,
         effort: u64,
         run_to_the_limit: bool,
+        earlier: Interval,
     ) -> Answer {
         let Asked { spec, property, .. } = asked;
         let (bounds, estimate) = (self.bounds(), self.estimate());
+        let published = bounds.intersect(earlier);
         let target = spec.epsilon_after(property, seeds) * scale(spec.relative, estimate);
         let overlong =
             (run_to_the_limit && self.cut_offs > 0 && asked.reading.runs_to(spec.max_steps))
@@ -236,7 +242,7 @@ impl Estimate {
                     "the episode with seed {seed} ended short of its goal, so the value is infinite; {STOP_AT_END}"
                 ),
             )
-        } else if let Some(message) = conclusion(spec, property, seeds, bounds) {
+        } else if let Some(message) = conclusion(spec, property, seeds, published) {
             (Status::Converged, message.to_owned())
         } else if let Some((margin, message)) = self.lone_end(estimate) {
             let is_close = margin <= target / 2.0 && (margin != 0.0 || seeds >= SEEDS_AT_THE_LIMIT);
@@ -271,7 +277,7 @@ impl Estimate {
         };
         Answer {
             reward: asked.reward.clone(),
-            ..Answer::new(spec, status, bounds, message)
+            ..Answer::new(spec, status, published, message)
         }
     }
 

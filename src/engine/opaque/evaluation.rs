@@ -1,65 +1,35 @@
 //! The loop behind an opaque job: take a round in, publish, and open the window further.
 
-use serde::{Deserialize, Serialize};
+use std::sync::Arc;
 
 use super::estimate::Estimate;
 use super::notes::{may_be_stuck, on_policies};
-use super::plan::{Plan, Settings};
+use super::plan::Settings;
 use super::reader::Reader;
+use super::state::{MOST_AHEAD, MOST_SEEDS, State};
 use super::walk::Walker;
 use super::window::Window;
+use crate::engine::analysis::{Analysis, Resumable, Stored, stateless};
 use crate::engine::answer::{
-    LedgerRow, OUT_OF_EPISODES, Report, Status, Update, and_advice, as_count, few_seeds,
+    OUT_OF_EPISODES, Report, Status, Update, and_advice, as_count, few_seeds, started_over,
 };
 use crate::engine::error::JobError;
+use crate::engine::past::Past;
 use crate::engine::question::{JobSpec, Parts, Rung};
 use crate::engine::sampling::episode_seed;
-use crate::engine::saved::{Facts, Part, Saved, decode, encode};
+use crate::engine::saved::{Record, Saved, decode};
 use crate::model::{Abilities, Offer};
+use crate::stats::{Estimator, Ledger};
 
-const KIND: &str = "opaque";
-const VERSION: u32 = 2;
+pub(crate) const NEEDS_STATES: &str = "an opaque job keeps no states, so it has no strategy, model, counts or estimator; use grey or black box";
 /// A round has this part of the seeds so far, or the finer part once the end is that near.
 const ROUND_SHARE: f64 = 0.04;
 const LAST_ROUNDS_SHARE: f64 = 0.015;
-/// Neither a round nor the window holds more seeds, values or expected steps than this.
-const MOST_SEEDS: f64 = 65_536.0;
+/// Neither a round nor the window holds more values or expected steps than this.
 const MOST_VALUES: f64 = 1e6;
 const MOST_STEPS: f64 = 4e6;
-/// The window reaches this part of the way to the forecast end, and no further than this many
-/// times the seeds so far, on which the forecast rests.
+/// The window reaches this part of the way to the forecast end.
 const PART_OF_FORECAST: f64 = 0.6;
-const MOST_AHEAD: f64 = 3.0;
-
-/// All that the rounds so far have left.
-#[derive(Serialize, Deserialize)]
-struct State {
-    seeds: u64,
-    steps: u64,
-    estimates: Vec<Estimate>,
-    plan: Plan,
-    /// Whether any episode took as many steps as the job allows.
-    reached_max_steps: bool,
-}
-
-impl State {
-    /// Version 1 did not say which seeds had been on offer, so all that could have been count.
-    fn of_version_1(parts: &[Part], epsilon: f64, lookahead: u32) -> Option<Self> {
-        let (seeds, steps, max_episodes, estimates): (u64, _, _, _) = Part::read(parts, KIND, 1)?;
-        let settings = Settings {
-            epsilon: Some(epsilon),
-            max_episodes,
-        };
-        let ahead = (MOST_AHEAD * seeds as f64).min(MOST_SEEDS) as u64;
-        Some(Self {
-            seeds,
-            steps,
-            estimates,
-            plan: Plan::new(settings, seeds + ahead.max(lookahead.into())),
-            reached_max_steps: false,
-        })
-    }
-}
 
 pub(crate) struct Evaluation {
     /// As it was submitted.
@@ -94,22 +64,12 @@ impl Evaluation {
             (offer.abilities.policies, offer.abilities.longest_episode) = (Vec::new(), None);
         }
         let reader = Reader::new(&spec, &offer, &parts)?;
-        let estimates = reader
-            .asked
-            .iter()
-            .map(|asked| Estimate::new(asked, asked.spec.checked_delta()?));
         let settings = Settings {
             epsilon: None,
             max_episodes: spec.max_episodes,
         };
         Ok(Self {
-            state: State {
-                seeds: 0,
-                steps: 0,
-                plan: Plan::new(settings, 0),
-                reached_max_steps: false,
-                estimates: estimates.collect::<Result<_, _>>()?,
-            },
+            state: State::new(&reader, settings)?,
             walker: walks.then(|| Walker::new(&spec, &offer.info)).transpose()?,
             window: Window::default(),
             round: 0,
@@ -129,19 +89,6 @@ impl Evaluation {
         })
     }
 
-    pub(crate) fn update(&self) -> &Update {
-        &self.update
-    }
-
-    /// What a worker must be able to do, and promise, to serve this job.
-    pub(crate) fn needs(&self) -> Abilities {
-        Abilities {
-            policies: self.offer.abilities.policies.clone(),
-            longest_episode: self.offer.abilities.longest_episode,
-            ..Abilities::default()
-        }
-    }
-
     /// One for each policy.
     pub(super) fn episodes_a_seed(&self) -> u64 {
         self.reader.script.policies.len() as u64
@@ -149,13 +96,31 @@ impl Evaluation {
 
     /// So far, counting each reset as one.
     pub(crate) fn steps_a_seed(&self) -> f64 {
-        (self.state.steps + self.update.episodes) as f64 / self.state.seeds.max(1) as f64
+        let State { seeds, steps, .. } = self.state;
+        (steps + seeds * self.episodes_a_seed()) as f64 / seeds.max(1) as f64
+    }
+
+    /// Gives the seed with a number.
+    pub(super) fn seeds(&self) -> impl Fn(u64) -> u64 + use<> {
+        let (seed, bits) = (
+            self.spec.seed ^ self.state.restart.salt,
+            self.spec.seed_bits,
+        );
+        move |number| episode_seed(seed, number, bits)
+    }
+
+    /// With that of the bounds from before a restart.
+    fn delta(&self) -> Result<f64, JobError> {
+        let mut ledger = Ledger::new(self.spec.checked_delta()?);
+        if let Some(past) = self.state.restart.pasts.first() {
+            past.charge(&mut ledger)?;
+        }
+        Ok(ledger.total())
     }
 
     fn most_seeds(&self, settings: Settings) -> Option<u64> {
-        settings
-            .max_episodes
-            .map(|most| most / self.episodes_a_seed())
+        let (earlier, _) = self.state.restart.episodes_and_steps();
+        Some(settings.max_episodes?.saturating_sub(earlier) / self.episodes_a_seed())
     }
 
     fn reader_for(&self, settings: Settings) -> Result<Reader, JobError> {
@@ -173,33 +138,6 @@ impl Evaluation {
         is_held_up.then(|| self.advice_on_waiting())?
     }
 
-    /// Returns a record if there is a new update. The first needs no episode.
-    pub(crate) fn advance(&mut self) -> Result<Option<Vec<u8>>, JobError> {
-        let is_running = self.update.status == Status::Running;
-        let Some(outcomes) = is_running.then(|| self.window.take(self.round)).flatten() else {
-            return Ok(None);
-        };
-        let (most, state) = (self.most_seeds(self.state.plan.in_force), &mut self.state);
-        for outcome in outcomes {
-            let mut values = &outcome.values[..];
-            for (estimate, asked) in state.estimates.iter_mut().zip(&self.reader.asked) {
-                let own;
-                (own, values) = values.split_at(asked.policies.len());
-                estimate.observe(asked, own, most, || {
-                    episode_seed(self.spec.seed, state.seeds, self.spec.seed_bits)
-                });
-            }
-            state.seeds += 1;
-            state.steps += outcome.steps;
-            state.reached_max_steps |= outcome.reached_max_steps;
-        }
-        for estimate in &mut state.estimates {
-            estimate.narrow(state.seeds)?;
-        }
-        self.judge();
-        Ok(Some(self.record()))
-    }
-
     /// Brings the update up to date, and opens the next round if the job goes on.
     fn judge(&mut self) {
         let (seeds, steps) = (self.state.seeds, self.state.steps);
@@ -208,11 +146,20 @@ impl Evaluation {
             self.refined.as_ref().unwrap_or(&self.reader),
             self.state.reached_max_steps,
         );
+        let restart = &self.state.restart;
         let each = self.state.estimates.iter_mut().zip(&latest.asked);
-        let answers =
-            each.map(|(estimate, asked)| estimate.answer(asked, seeds, steps + episodes, reached));
+        let answers = each.enumerate().map(|(index, (estimate, asked))| {
+            estimate.answer(
+                asked,
+                seeds,
+                steps + episodes,
+                reached,
+                restart.bounds(index),
+            )
+        });
         self.update.set_answers(answers.collect());
-        (self.update.episodes, self.update.steps) = (episodes, steps);
+        let earlier = restart.episodes_and_steps();
+        (self.update.episodes, self.update.steps) = (earlier.0 + episodes, earlier.1 + steps);
         if self.update.status == Status::Running
             && self
                 .most_seeds(self.state.plan.latest)
@@ -220,6 +167,10 @@ impl Evaluation {
         {
             self.update
                 .end(Status::Exhausted, OUT_OF_EPISODES.to_owned());
+        }
+        if let Some(past) = self.state.restart.pasts.first() {
+            let note = started_over(past.delta, self.update.delta);
+            self.update.add_note_on_job(&note);
         }
         self.add_caveats();
         self.open_round();
@@ -292,8 +243,68 @@ impl Evaluation {
         self.update.unused_steps += steps + std::mem::take(&mut self.steps_under_way);
     }
 
-    /// Ends a running job with its latest bounds.
-    pub(crate) fn end(&mut self, status: Status, message: String) -> Vec<u8> {
+    fn record(&mut self) -> Record {
+        self.update.sequence += 1;
+        Record::of(self.state.save())
+    }
+
+    fn go_on_from(&mut self, state: State, latest: &Update) -> Result<(), JobError> {
+        self.reader = self.reader_for(state.plan.in_force)?;
+        self.refined = Some(self.reader_for(state.plan.latest)?);
+        (self.state, self.update) = (state, latest.clone());
+        self.open_round();
+        Ok(())
+    }
+}
+
+impl Analysis for Evaluation {
+    fn update(&self) -> &Update {
+        &self.update
+    }
+
+    fn report(&self) -> Report {
+        Report::of_equal_shares(&self.spec, self.update.delta)
+    }
+
+    fn needs(&self) -> Abilities {
+        Abilities {
+            policies: self.offer.abilities.policies.clone(),
+            longest_episode: self.offer.abilities.longest_episode,
+            ..Abilities::default()
+        }
+    }
+
+    fn work_waiting(&self) -> usize {
+        self.window.waiting()
+    }
+
+    /// The first update needs no episode.
+    fn advance(&mut self) -> Result<Option<Record>, JobError> {
+        let Some(outcomes) = self.window.take(self.round) else {
+            return Ok(None);
+        };
+        self.update.delta = self.delta()?;
+        let (most, seed_of) = (self.most_seeds(self.state.plan.in_force), self.seeds());
+        let state = &mut self.state;
+        for outcome in outcomes {
+            let mut values = &outcome.values[..];
+            for (estimate, asked) in state.estimates.iter_mut().zip(&self.reader.asked) {
+                let own;
+                (own, values) = values.split_at(asked.policies.len());
+                estimate.observe(asked, own, most, || seed_of(state.seeds));
+            }
+            state.seeds += 1;
+            state.steps += outcome.steps;
+            state.reached_max_steps |= outcome.reached_max_steps;
+        }
+        for (index, estimate) in state.estimates.iter_mut().enumerate() {
+            estimate.narrow(state.seeds, state.restart.bounds(index))?;
+        }
+        self.judge();
+        Ok(Some(self.record()))
+    }
+
+    fn end(&mut self, status: Status, message: String) -> Record {
         self.discard();
         let was_held_up = self.state.seeds == 0 && self.update.unused_episodes > 0;
         let advice = (was_held_up && status != Status::Failed).then(|| self.advice_on_waiting());
@@ -305,17 +316,12 @@ impl Evaluation {
         self.record()
     }
 
-    /// Continues a job that has ended. An error leaves it as it was.
-    pub(crate) fn refine(
-        &mut self,
-        epsilon: f64,
-        max_episodes: Option<u64>,
-    ) -> Result<Vec<u8>, JobError> {
+    fn refine(&mut self, epsilon: f64, max_episodes: Option<u64>) -> Result<Record, JobError> {
         let settings = Settings {
             epsilon: Some(epsilon),
             max_episodes,
         };
-        self.refined = Some(self.reader_for(settings)?);
+        (self.refined, self.update.delta) = (Some(self.reader_for(settings)?), self.delta()?);
         self.state.plan.latest = settings;
         for estimate in &mut self.state.estimates {
             estimate.pace = Default::default();
@@ -324,52 +330,40 @@ impl Evaluation {
         Ok(self.record())
     }
 
-    /// The state is small, so each record holds all of it.
-    fn record(&mut self) -> Vec<u8> {
-        self.update.sequence += 1;
-        encode(&Part::of(KIND, VERSION, &self.state))
+    fn swap_estimator(&mut self, _: Arc<dyn Estimator>) -> Result<Record, JobError> {
+        Err(JobError::Request(NEEDS_STATES.to_owned()))
+    }
+}
+
+impl Resumable for Evaluation {
+    fn save(&self) -> Saved {
+        let most = self.state.plan.latest.max_episodes;
+        stateless(self.state.save(), self.report(), most)
     }
 
-    pub(crate) fn save(&self) -> Saved {
-        let rows = self.report().ledger.into_iter();
-        Saved {
-            facts: Facts {
-                ledger: rows.map(|row| (row.purpose, row.delta)).collect(),
-                max_episodes: self.state.plan.latest.max_episodes,
-                ..Facts::default()
-            },
-            parts: vec![Part::of(KIND, VERSION, &self.state)],
-        }
-    }
-
-    /// Brings a new job to where it stood at its `latest` update.
-    pub(crate) fn load(
-        &mut self,
-        saved: Saved,
-        records: &[Vec<u8>],
-        latest: &Update,
-    ) -> Result<(), JobError> {
-        let parts = match records.last() {
-            Some(record) => decode(record).into_iter().collect(),
-            None => saved.parts,
+    fn resume(&mut self, stored: &Stored) -> Result<bool, JobError> {
+        let damaged = || JobError::Record("its record is damaged".to_owned());
+        let parts = match stored.records.last() {
+            Some(record) => &[decode(record).ok_or_else(damaged)?][..],
+            None => &stored.saved.parts,
         };
-        let state = Part::read(&parts, KIND, VERSION)
-            .or_else(|| State::of_version_1(&parts, latest.epsilon, self.spec.lookahead));
-        self.state = state.ok_or_else(|| {
-            JobError::Record("its record is damaged, or a later release wrote it".to_owned())
-        })?;
-        self.reader = self.reader_for(self.state.plan.in_force)?;
-        self.refined = Some(self.reader_for(self.state.plan.latest)?);
-        self.update = latest.clone();
-        self.open_round();
-        Ok(())
+        match State::load(parts, stored.latest.epsilon, self.spec.lookahead) {
+            Some(state) => self.go_on_from(state, stored.latest).map(|()| true),
+            None => Ok(false),
+        }
     }
 
-    pub(crate) fn report(&self) -> Report {
-        let specs = self.reader.asked.iter().map(|asked| &asked.spec);
-        Report {
-            ledger: specs.map(LedgerRow::of_property).collect(),
-            ..Report::default()
-        }
+    fn start_over(&mut self, Stored { saved, latest, .. }: &Stored) -> Result<(), JobError> {
+        let settings = Settings {
+            epsilon: Some(latest.epsilon).filter(|&epsilon| epsilon != self.spec.epsilon),
+            max_episodes: match saved.parts.is_empty() {
+                true => self.spec.max_episodes,
+                false => saved.facts.max_episodes,
+            },
+        };
+        let mut state = State::new(&self.reader_for(settings)?, settings)?;
+        state.restart.salt = latest.delta.to_bits() ^ latest.sequence;
+        state.restart.pasts = latest.each_property().iter().filter_map(Past::of).collect();
+        self.go_on_from(state, latest)
     }
 }

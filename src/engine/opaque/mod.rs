@@ -9,12 +9,13 @@ mod notes;
 mod plan;
 mod reader;
 mod reading;
+mod state;
 #[cfg(test)]
 mod tests;
 mod walk;
 mod window;
 mod work;
 
-pub(crate) use evaluation::Evaluation;
+pub(crate) use evaluation::{Evaluation, NEEDS_STATES};
 pub(crate) use walk::{Next, Walk};
 pub(crate) use window::Deal;

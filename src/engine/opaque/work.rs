@@ -6,18 +6,12 @@ use super::reader::Track;
 use super::walk::{Next, Walk};
 use super::window::{Deal, Outcome};
 use crate::engine::error::JobError;
-use crate::engine::sampling::episode_seed;
 use crate::model::{Script, StateInfo, Transcript};
 
 impl Evaluation {
     /// What to ask of a simulator that plays its episodes itself. Without one, they are walked.
     pub(crate) fn script(&self) -> Option<&Script> {
         self.walker.is_none().then_some(&self.reader.script)
-    }
-
-    /// The seeds that are ready to be dealt.
-    pub(crate) fn work_waiting(&self) -> usize {
-        self.window.waiting()
     }
 
     /// The seeds that may be under way at once.
@@ -28,10 +22,7 @@ impl Evaluation {
     /// Up to `most` seeds, or `None` until some come back.
     pub(crate) fn deal(&mut self, most: usize) -> Option<(Deal, Vec<u64>)> {
         let deal = self.window.deal(most.max(1))?;
-        let seeds = deal
-            .numbers
-            .clone()
-            .map(|number| episode_seed(self.spec.seed, number, self.spec.seed_bits));
+        let seeds = deal.numbers.clone().map(self.seeds());
         Some((deal, seeds.collect()))
     }
 
@@ -51,7 +42,7 @@ impl Evaluation {
             return Ok(());
         }
         for (position, number) in deal.numbers.clone().enumerate() {
-            let seed = episode_seed(self.spec.seed, number, self.spec.seed_bits);
+            let seed = self.seeds()(number);
             let own = transcripts[position..].iter().step_by(deal.len());
             let tracks = own.map(|transcript| self.reader.read(seed, transcript));
             self.finish(number, &tracks.collect::<Result<Vec<_>, _>>()?)?;
@@ -80,16 +71,12 @@ impl Evaluation {
         self.update.unused_episodes += deal.len() as u64 * self.episodes_a_seed();
         self.update.unused_steps += steps;
         let is_to_blame = self.window.abandon(deal, steps);
-        is_to_blame.then(|| episode_seed(self.spec.seed, deal.numbers.start, self.spec.seed_bits))
+        is_to_blame.then(|| self.seeds()(deal.numbers.start))
     }
 
     pub(crate) fn start_walk(&mut self) -> Option<Walk> {
         let deal = self.window.deal(1)?;
-        let track = self.reader.begin(episode_seed(
-            self.spec.seed,
-            deal.numbers.start,
-            self.spec.seed_bits,
-        ));
+        let track = self.reader.begin(self.seeds()(deal.numbers.start));
         Some(Walk::new(deal, track))
     }
 

@@ -2,8 +2,9 @@
 
 use super::{holds, maximises, spec_for};
 use crate::engine::{Improvement, JobSpec, Knowledge, Status};
+use crate::local::Run;
 use crate::sim::Simulator;
-use crate::testing::{Model, Question, exact_value, finish, misses_allowed, start};
+use crate::testing::{Model, Question, exact_value, finish, inquiry, misses_allowed, start};
 
 const PROBABILITIES: [Question; 7] = {
     use Question::{Always, AlwaysWithin, Eventually, Until, UntilWithin};
@@ -203,7 +204,10 @@ fn macro_actions_are_chosen_on_entry() {
     ]);
     let mut run = start(model.simulator(), spec_for(&model, Question::Eventually, 0));
     run.next_checkpoint(|| None);
-    assert_eq!(run.job.explanation().unwrap().actions.len(), 2);
+    assert_eq!(
+        inquiry(&mut run.job).explanation().unwrap().actions.len(),
+        2
+    );
     let settings = |spec: &mut JobSpec| {
         (spec.epsilon, spec.sampling) = (0.05, crate::engine::Sampling::Uniform)
     };

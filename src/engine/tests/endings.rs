@@ -3,7 +3,7 @@
 use super::{holds, spec_for};
 use crate::engine::{JobSpec, Status};
 use crate::sim::Gambler;
-use crate::testing::{Model, Question, Row, finish, start};
+use crate::testing::{Model, Question, Row, finish, inquiry, start};
 
 const CORRIDOR: usize = 40;
 
@@ -33,7 +33,7 @@ fn assert_converges(rows: Vec<Vec<Row>>, question: Question, maximise: bool, val
             last.status == Status::Converged && holds(&last, value),
             "{last:?}"
         );
-        let certified = run.job.strategy().unwrap().certified;
+        let certified = inquiry(&mut run.job).strategy().unwrap().certified;
         assert!((certified - value).abs() <= 0.3 * value, "{certified}");
     }
 }

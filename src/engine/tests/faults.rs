@@ -2,10 +2,11 @@
 
 use super::{holds, spec_for};
 use crate::engine::{Job, JobSpec, Knowledge, Status, Update};
+use crate::local::Run;
 use crate::model::{SimulatorInfo, StateInfo};
 use crate::plugin::Registry;
 use crate::sim::{Gambler, Simulator, SimulatorError, Successor, Transition};
-use crate::testing::{Model, Question, finish, start};
+use crate::testing::{Model, Question, finish, inquiry, start};
 
 /// A simulator with one action, given as a function of its state and a random number.
 #[derive(Clone)]
@@ -168,8 +169,8 @@ fn bad_questions_are_refused_with_the_fix() {
 fn a_state_may_not_change_or_pass_a_limit() {
     let mut run = start(Gambler::default(), JobSpec::new(Gambler::PROPERTY));
     let state = Gambler::default().describe(&3);
-    run.job.describe(&state).unwrap();
-    run.job
+    inquiry(&mut run.job).describe(&state).unwrap();
+    inquiry(&mut run.job)
         .describe(&StateInfo {
             bytes: vec![0; 1 << 16],
             ..state.clone()
@@ -219,7 +220,10 @@ fn a_state_may_not_change_or_pass_a_limit() {
             "the limit is 4096",
         ),
     ] {
-        let message = run.job.describe(&changed).unwrap_err().to_string();
+        let message = inquiry(&mut run.job)
+            .describe(&changed)
+            .unwrap_err()
+            .to_string();
         assert!(message.contains(words), "{message}");
     }
 }

@@ -6,11 +6,11 @@ use rand_xoshiro::Xoshiro256PlusPlus;
 
 use super::{holds, maximises, spec_for};
 use crate::engine::{Job, JobError, JobSpec, Observation, Saved, Status, Stop, Update};
-use crate::local::LocalRun;
+use crate::local::{LocalRun, Run};
 use crate::model::Offer;
 use crate::plugin::Registry;
 use crate::sim::{ExplicitModel, Simulator};
-use crate::testing::{Model, Question, exact_value, finish, start};
+use crate::testing::{Model, Question, exact_value, finish, inquiry, start};
 
 const QUESTIONS: [Question; 5] = [
     Question::Until,
@@ -44,20 +44,20 @@ fn shuffled(model: &Model, spec: JobSpec) -> Vec<Update> {
     let mut updates = vec![run.next_checkpoint(|| None).update];
     let (job, mut running) = (&mut run.job, Vec::new());
     while job.is_running() {
-        while let Some((ticket, seed)) = job.start_episode() {
+        while let Some((ticket, seed)) = inquiry(job).start_episode() {
             let mut simulator = model.simulator();
             running.push((ticket, simulator.reset(seed).unwrap(), 0.0, simulator));
         }
         let (ticket, state, reward, mut simulator) =
             running.swap_remove(rng.random_range(0..running.len()));
         let seen = Observation {
-            state: job.describe(&simulator.describe(&state)).unwrap(),
+            state: inquiry(job).describe(&simulator.describe(&state)).unwrap(),
             reward,
             truncated: false,
         };
         if rng.random_bool(0.001) {
-            job.abandon_episode(ticket);
-        } else if let Some(action) = job.observe(ticket, seen).unwrap() {
+            inquiry(job).abandon_episode(ticket);
+        } else if let Some(action) = inquiry(job).observe(ticket, seen).unwrap() {
             let mut rewards = [0.0];
             let next = simulator.step(action as usize, &mut rewards).unwrap().state;
             running.push((ticket, next, rewards[0], simulator));
@@ -145,7 +145,7 @@ proptest! {
             _ = run.job.refine(0.08, Some(3000));
         }
         prop_assert_eq!(finish(&mut copy), finish(&mut original));
-        prop_assert_eq!(copy.job.strategy(), original.job.strategy());
+        prop_assert_eq!(inquiry(&mut copy.job).strategy(), inquiry(&mut original.job).strategy());
     }
 
     /// The time of a stop depends on outcomes, so it must not choose between two plans.
@@ -164,7 +164,7 @@ proptest! {
         if left_alone.job.is_running() && disturbed.job.is_running() {
             records(&mut left_alone, 1);
             records(&mut disturbed, 1);
-            prop_assert!(left_alone.job.counts().eq(disturbed.job.counts()));
+            prop_assert!(inquiry(&mut left_alone.job).counts().eq(inquiry(&mut disturbed.job).counts()));
         }
     }
 
@@ -178,7 +178,7 @@ proptest! {
         let mut saved = original.job.save();
         saved.parts[lost].version += 1;
         let mut copy = loaded(&model, spec, saved, &[], &before).unwrap();
-        prop_assert!(copy.job.counts().eq(original.job.counts()));
+        prop_assert!(inquiry(&mut copy.job).counts().eq(inquiry(&mut original.job).counts()));
         copy.job.refine(0.02, Some(3000)).unwrap();
         for update in finish(&mut copy) {
             prop_assert!(holds(&update, value) && update.status != Status::Failed, "{:?}", update);

@@ -15,6 +15,7 @@ mod streams;
 mod swaps;
 mod thresholds;
 mod thrift;
+mod upgrades;
 
 use super::{JobSpec, Knowledge, Update};
 use crate::testing::{Model, Question};

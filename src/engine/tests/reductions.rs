@@ -3,12 +3,12 @@
 use proptest::prelude::*;
 
 use crate::engine::knowledge::Stage;
-use crate::engine::{Improvement, Job, JobSpec};
-use crate::local::LocalRun;
+use crate::engine::{Improvement, Inquiry, JobSpec};
+use crate::local::{LocalRun, Run};
 use crate::model::{Choice, START, TOP};
 use crate::reduce::{Macro, Place, Routes};
 use crate::sim::ExplicitModel;
-use crate::testing::{Model, Question, exact_value, finish, start};
+use crate::testing::{Model, Question, exact_value, finish, inquiry, start};
 
 fn reduced(model: &Model, property: String, without: &[Improvement]) -> LocalRun<ExplicitModel> {
     let mut run = start(
@@ -30,7 +30,7 @@ fn coins(model: &Model) -> u64 {
 }
 
 /// The true probability of each branch of a choice of the product.
-fn chances(model: &Model, job: &Job, stage: &Stage, choice: Choice) -> Vec<f64> {
+fn chances(model: &Model, job: &Inquiry, stage: &Stage, choice: Choice) -> Vec<f64> {
     let state = stage.product.keys[stage.product.mdp.owner(choice)].state;
     let row = match job.state_bytes(state).try_into() {
         Ok(bytes) => {
@@ -43,7 +43,7 @@ fn chances(model: &Model, job: &Job, stage: &Stage, choice: Choice) -> Vec<f64> 
 }
 
 /// Plays an action on the true model, and returns the probability of each node of the quotient.
-fn outcome(model: &Model, job: &Job, stage: &Stage, action: Choice) -> Vec<f64> {
+fn outcome(model: &Model, job: &Inquiry, stage: &Stage, action: Choice) -> Vec<f64> {
     let (mdp, quotient) = (&stage.product.mdp, &stage.quotient);
     let Macro::Play(choices) = &quotient.macros[action] else {
         panic!("a stay")
@@ -76,7 +76,7 @@ fn outcome(model: &Model, job: &Job, stage: &Stage, action: Choice) -> Vec<f64> 
     reached
 }
 
-fn quotient_value(model: &Model, job: &Job) -> f64 {
+fn quotient_value(model: &Model, job: &Inquiry) -> f64 {
     let stage = job.leading_stage().unwrap();
     let mdp = &stage.quotient.mdp;
     let outcomes: Vec<_> = (0..mdp.choice_count())
@@ -109,8 +109,8 @@ proptest! {
         use Improvement::{Equivalences, Fragments};
         let model = Model::random(seed, 16);
         let without = [&[][..], &[Fragments], &[Equivalences], &[Equivalences, Fragments]][subset];
-        let run = reduced(&model, Question::Until.property(maximise), without);
-        let found = quotient_value(&model, &run.job);
+        let mut run = reduced(&model, Question::Until.property(maximise), without);
+        let found = quotient_value(&model, inquiry(&mut run.job));
         let value = exact_value(&model, Question::UntilWithin(8000), maximise);
         prop_assert!((if maximise { found } else { 1.0 - found } - value).abs() < 1e-6, "{found} {value}");
     }

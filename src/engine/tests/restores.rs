@@ -9,11 +9,11 @@ use super::{holds, maximises, spec_for};
 use crate::engine::{
     Access, Job, JobError, JobSpec, Knowledge, Landing, MOST_ROLLS, Status, Stop, Update,
 };
-use crate::local::LocalRun;
+use crate::local::{LocalRun, Run};
 use crate::model::{Offer, StateRef};
 use crate::plugin::Registry;
 use crate::sim::{Gambler, Ladder, Simulator, roll};
-use crate::testing::{Model, Question, exact_value, finish, misses_allowed, start};
+use crate::testing::{Model, Question, exact_value, finish, inquiry, misses_allowed, start};
 
 const QUESTIONS: [Question; 8] = [
     Question::Until,
@@ -59,15 +59,15 @@ fn disorderly(model: &Model, spec: JobSpec) -> Vec<Update> {
     let mut updates = vec![run.next_checkpoint(|| None).update];
     let (job, mut placed) = (&mut run.job, Vec::new());
     while job.is_running() {
-        placed.extend(std::iter::from_fn(|| job.start_order()));
+        placed.extend(std::iter::from_fn(|| inquiry(job).start_order()));
         let order = placed.swap_remove(rng.random_range(0..placed.len()));
         assert!((1..=MOST_ROLLS).contains(&order.count));
         if rng.random_bool(0.01) {
-            job.abandon_episode(order.ticket);
+            inquiry(job).abandon_episode(order.ticket);
             continue;
         }
         let is_reset = order.state == StateRef::START;
-        let pair = (!is_reset).then(|| (job.state_bytes(order.state), order.action));
+        let pair = (!is_reset).then(|| (inquiry(job).state_bytes(order.state), order.action));
         let mut outcomes = roll(
             &mut simulator,
             pair,
@@ -79,8 +79,10 @@ fn disorderly(model: &Model, spec: JobSpec) -> Vec<Update> {
         outcomes.shuffle(&mut rng);
         let mut landings = Vec::new();
         for (outcome, count) in outcomes {
-            let state = job.describe(&simulator.describe(&outcome.state)).unwrap();
-            let reward = job
+            let state = inquiry(job)
+                .describe(&simulator.describe(&outcome.state))
+                .unwrap();
+            let reward = inquiry(job)
                 .reward_index()
                 .map_or(0.0, |index| outcome.rewards[index]);
             let parts = [count / 2, count - count / 2]
@@ -92,7 +94,7 @@ fn disorderly(model: &Model, spec: JobSpec) -> Vec<Update> {
                 count,
             }));
         }
-        job.fill(order.ticket, landings).unwrap();
+        inquiry(job).fill(order.ticket, landings).unwrap();
         updates.extend(job.advance().unwrap().map(|checkpoint| Update {
             unused_episodes: 0,
             unused_steps: 0,
@@ -244,12 +246,14 @@ fn counts_that_do_not_add_up_are_refused() {
         restoring(JobSpec::new(Gambler::PROPERTY)),
     );
     run.next_checkpoint(|| None);
-    let order = run.job.start_order().unwrap();
+    let order = inquiry(&mut run.job).start_order().unwrap();
     let landing = Landing {
         state: order.state,
         reward: 0.0,
         count: order.count + 1,
     };
-    let refusal = run.job.fill(order.ticket, vec![landing]).unwrap_err();
+    let refusal = inquiry(&mut run.job)
+        .fill(order.ticket, vec![landing])
+        .unwrap_err();
     assert!(refusal.to_string().contains("count every roll once"));
 }

@@ -4,7 +4,8 @@ use std::collections::HashMap;
 
 use super::{holds, maximises, spec_for};
 use crate::engine::{JobSpec, Status, Stop, StrategyExport, StrategyRule};
-use crate::testing::{Model, Question, exact_value, finish, misses_allowed, start};
+use crate::local::Run;
+use crate::testing::{Model, Question, exact_value, finish, inquiry, misses_allowed, start};
 
 /// The model with the strategy's memory in its states, and only the actions that it allows.
 fn under(model: &Model, strategy: &StrategyExport, steps: Option<u32>) -> Model {
@@ -82,7 +83,7 @@ fn misses(
         tweak(&mut spec);
         let mut run = start(model.simulator(), spec);
         let last = finish(&mut run).pop().unwrap();
-        let mut strategy = run.job.strategy().unwrap();
+        let mut strategy = inquiry(&mut run.job).strategy().unwrap();
         spoil(&mut strategy);
         let steps = match question {
             Question::UntilWithin(steps) | Question::RewardWithin(steps) => Some(steps),
@@ -192,7 +193,7 @@ fn a_strategy_from_a_job_without_a_guarantee_says_so() {
         let mut run = start(model.simulator(), spec);
         run.next_checkpoint(|| None);
         run.job.stop(stop);
-        run.job.strategy().unwrap().unsound
+        inquiry(&mut run.job).strategy().unwrap().unsound
     };
     assert!(!is_unsound(false, Stop::Cancelled));
     assert!(is_unsound(true, Stop::Cancelled) && is_unsound(false, Stop::Failed(String::new())));

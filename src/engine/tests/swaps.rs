@@ -3,7 +3,7 @@
 use std::sync::{Arc, Mutex};
 
 use crate::engine::{Improvement, Job, JobSpec, Knowledge, Saved};
-use crate::local::LocalRun;
+use crate::local::{LocalRun, Run};
 use crate::model::{Interval, Offer};
 use crate::plugin::Registry;
 use crate::stats::{Estimator, EstimatorError, Query, Validity};

@@ -1,7 +1,7 @@
 //! Without an epsilon, a threshold sets its own scale.
 
 use crate::engine::{Access, Job, JobSpec, Knowledge, Question, Saved, Status, Update};
-use crate::local::LocalRun;
+use crate::local::{LocalRun, Run};
 use crate::model::Offer;
 use crate::plugin::Registry;
 use crate::sim::ExplicitModel;

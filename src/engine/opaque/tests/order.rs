@@ -4,8 +4,8 @@ use rand::{RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
 use super::{Lottery, spec, updates};
-use crate::engine::{Evaluation, Job, JobSpec, Question, Saved, Status, Stop, Update, Work};
-use crate::local::LocalRun;
+use crate::engine::{Evaluation, Job, JobSpec, Question, Saved, Status, Stop, Update};
+use crate::local::{LocalRun, Run};
 use crate::model::Offer;
 use crate::plugin::Registry;
 use crate::sim::{Gambler, Recorder};
@@ -36,10 +36,7 @@ fn without_waste(update: &Update) -> Update {
 }
 
 pub(super) fn evaluation(job: &mut Job) -> &mut Evaluation {
-    match job.work() {
-        Work::Episodes(evaluation) => evaluation,
-        Work::States(..) => panic!("the job should be opaque"),
-    }
+    job.analysis(0).expect("the job should be opaque")
 }
 
 #[test]

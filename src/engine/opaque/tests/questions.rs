@@ -3,7 +3,7 @@
 use super::{Lottery, spec, updates};
 use crate::engine::{JobSpec, Rung, Status, StrategyRule, Update};
 use crate::sim::{Gambler, Phase, Player, PlayerInfo, SimulatorError};
-use crate::testing::{finish, start};
+use crate::testing::{finish, inquiry, start};
 
 const FREE: (f64, f64) = (f64::NEG_INFINITY, f64::INFINITY);
 const COIN: &[(f64, f64)] = &[(0.5, -1.0), (0.5, 1.0)];
@@ -244,7 +244,7 @@ fn a_simulator_with_choices_needs_a_strategy() {
         },
     );
     finish(&mut best);
-    let rules: Vec<StrategyRule> = best.job.strategy().unwrap().rules;
+    let rules: Vec<StrategyRule> = inquiry(&mut best.job).strategy().unwrap().rules;
     let given = JobSpec {
         strategy: Some(rules),
         epsilon: 0.03,

@@ -1,8 +1,9 @@
 use super::Guide;
 use crate::engine::{Inquiry, JobSpec, Knowledge, Observation, Update};
+use crate::local::Run;
 use crate::model::{CueBook, StateRef};
 use crate::sim::Simulator;
-use crate::testing::{Model, Question, finish, start};
+use crate::testing::{Model, Question, finish, inquiry, start};
 
 #[derive(Debug, Default)]
 struct Steps {
@@ -47,8 +48,8 @@ fn guided(model: &Model, spec: JobSpec, steps: &mut Steps) -> Vec<Update> {
     let mut run = start(model.simulator(), spec);
     let mut updates = Vec::new();
     while run.job.is_running() {
-        if run.job.guided_round().is_some() {
-            play_round(&mut run.job, &mut model.simulator(), steps);
+        if inquiry(&mut run.job).guided_round().is_some() {
+            play_round(inquiry(&mut run.job), &mut model.simulator(), steps);
         }
         updates.push(run.next_checkpoint(|| None).update);
     }
