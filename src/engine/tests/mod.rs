@@ -11,9 +11,11 @@ mod reductions;
 mod restores;
 mod seeds;
 mod strategies;
+mod streams;
 mod swaps;
 mod thresholds;
 mod thrift;
+mod upgrades;
 
 use super::{JobSpec, Knowledge, Update};
 use crate::testing::{Model, Question};
