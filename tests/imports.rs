@@ -208,15 +208,14 @@ impl Crate {
     }
 }
 
-fn circles(source: impl Fn(&[String]) -> String) -> Vec<Vec<String>> {
+fn read(source: impl Fn(&[String]) -> String) -> Crate {
     let mut modules = Crate::default();
     modules.read(&source, Segments::new());
-    modules.circles()
+    modules
 }
 
-#[test]
-fn no_import_goes_round_in_a_circle() {
-    let found = circles(|module| {
+fn this_crate() -> Crate {
+    read(|module| {
         let src = Path::new(env!("CARGO_MANIFEST_DIR")).join("src");
         let stem = src.join(module.join("/"));
         let files = [
@@ -228,15 +227,45 @@ fn no_import_goes_round_in_a_circle() {
             .iter()
             .find_map(|file| std::fs::read_to_string(file).ok());
         text.unwrap()
-    });
+    })
+}
+
+#[test]
+fn no_import_goes_round_in_a_circle() {
+    let found = this_crate().circles();
     assert!(found.is_empty(), "these imports make circles: {found:#?}");
+}
+
+/// Frozen code must not have to follow the engine's working state.
+#[test]
+fn format1_takes_only_stable_types_from_the_engine() {
+    let stable = [
+        "Entry Improvement JobSpec Key Kind Knowledge Objective Sampling",
+        "Facts JobError PairFacts Status Update",
+        "Explanation LearntModel LearntState MemoryUpdate StrategyExport StrategyRule",
+    ];
+    let stable = stable.iter().flat_map(|names| names.split(' '));
+    let modules = this_crate();
+    let is_in = |module: &[String], folder: &str| module.first().is_some_and(|top| top == folder);
+    let mut taken = BTreeSet::new();
+    for (from, module) in modules.0.iter().filter(|(at, _)| is_in(at, "format1")) {
+        // Any other path goes through one of these.
+        let from_root = module
+            .mentions
+            .iter()
+            .filter(|path| is_in(path, "crate") || is_in(path, "super"));
+        for path in from_root.filter(|path| is_in(&modules.definer(from, path), "engine")) {
+            taken.insert(path.last().unwrap().as_str());
+        }
+    }
+    assert_eq!(taken, stable.collect());
 }
 
 #[test]
 fn each_kind_of_circle_is_found() {
     // The folder `a` has the files `x` and `y`. Without the addition, `b` uses `x`, and `x` uses `y`.
     let with = |file: &str, addition: &str| {
-        circles(|module| {
+        read(|module| {
             let name = module.join("/");
             let text = match name.as_str() {
                 "" => "mod a; mod b;",
@@ -247,6 +276,7 @@ fn each_kind_of_circle_is_found() {
             };
             format!("{text} {}", if name == file { addition } else { "" })
         })
+        .circles()
         .len()
     };
     for (file, addition, expected) in [

@@ -32,11 +32,36 @@ impl Daemon {
         for (id, request, latest) in self.store.all_jobs()? {
             let handle = Handle::new(&id, &request, latest);
             self.jobs.add(handle.clone());
-            if handle.is_running() || unfinished.contains(&id) {
+            if handle.is_running() && self.can_sleep(&id) {
+                let why = format!(
+                    "waiting for a worker of simulator \"{}\"",
+                    request.simulator
+                );
+                handle.feed.set_waiting(why);
+                lock(&self.jobs.asleep).push((request.simulator, handle));
+            } else if handle.is_running() || unfinished.contains(&id) {
                 self.wake(&handle, Mail::Look);
             }
         }
         Ok(())
+    }
+
+    /// A running job has findings only if it was converted. To go on spends fresh delta and replaces
+    /// them, which is of no use without a worker.
+    fn can_sleep(&self, id: &str) -> bool {
+        self.store.job(id).is_ok_and(|job| {
+            job.found_at == Some(job.latest.sequence) && job.deadline_millis.is_none()
+        })
+    }
+
+    pub(super) fn worker_joined(self: &Arc<Self>, simulator: &str) {
+        self.jobs.workers_changed(simulator);
+        let mut asleep = lock(&self.jobs.asleep);
+        for (_, handle) in asleep.extract_if(.., |(awaited, _)| awaited == simulator) {
+            if handle.is_running() {
+                self.wake(&handle, Mail::Look);
+            }
+        }
     }
 
     pub(super) fn check_room_to_run(&self) -> Result<(), Status> {

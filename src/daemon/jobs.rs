@@ -68,6 +68,8 @@ pub(super) struct Jobs {
     handles: Mutex<Vec<Arc<Handle>>>,
     /// Held while a job is let in, so that limits and keys hold under concurrent calls.
     pub(super) admitting: Mutex<()>,
+    /// Running jobs that get no thread until a worker of this simulator joins.
+    pub(super) asleep: Mutex<Vec<(String, Arc<Handle>)>>,
 }
 
 impl Jobs {

@@ -56,7 +56,7 @@ impl WorkerService for Workers {
             simulator = worker.simulator,
             "worker joined"
         );
-        daemon.jobs.workers_changed(&worker.simulator);
+        daemon.worker_joined(&worker.simulator);
         tokio::spawn(async move {
             let ending = tokio::select! {
                 ending = read_results(&daemon, &worker, &mut incoming) => ending,

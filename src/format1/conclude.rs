@@ -6,8 +6,8 @@ use super::dealing::plain_stage;
 use super::evidence::Evidence;
 use super::learner::Learner;
 use super::record::Outcomes;
+use super::world::World;
 use crate::engine::JobError;
-use crate::engine::knowledge::World;
 use crate::model::Interval;
 use crate::solve::Effort;
 use crate::stats::Estimator;
@@ -19,7 +19,7 @@ impl Learner {
     /// In grey box the graph must be complete.
     pub(super) fn new(world: &mut World, estimator: Arc<dyn Estimator>) -> Result<Self, JobError> {
         let mut learner = Self::blank(world, estimator)?;
-        if world.is_black() {
+        if world.is_black {
             learner.open_black(world)?
         } else {
             learner.open_grey(world)?
@@ -35,8 +35,6 @@ impl Learner {
         outcomes: &Outcomes,
     ) -> Result<(), JobError> {
         self.episodes += outcomes.all.episodes;
-        self.steps += outcomes.steps;
-        self.longest_episode = self.longest_episode.max(outcomes.longest);
         self.recent_episodes = RECALL * self.recent_episodes + outcomes.counted.episodes as f64;
         self.recent_successes = RECALL * self.recent_successes + outcomes.counted.successes as f64;
         let (effort, afresh) = (self.effort(outcomes.steps), world.spec.one_look);
@@ -50,7 +48,7 @@ impl Learner {
         };
         if !self.frozen {
             self.estimate_dice(world)?;
-            if world.is_black() {
+            if world.is_black {
                 self.grow_plain_stage(world)?;
             }
             self.stages

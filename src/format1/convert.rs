@@ -1,17 +1,18 @@
 //! From a job of format 1 to what format 2 holds of it.
 
-use super::hand_over::hand_over;
 use super::observed::Observed;
 use super::record::Journal;
 use super::replay::Replay;
 use super::strategy::strategy;
-use crate::engine::{JobError, Saved};
+use crate::engine::JobError;
+use crate::engine::saved::Facts;
 use crate::export::{Files, files};
+use crate::model::Graph;
 use crate::plugin::Registry;
 use crate::process::catch_panic;
 
 pub(crate) struct Converted {
-    pub(crate) saved: Saved,
+    pub(crate) facts: Facts,
     pub(crate) files: Files,
     /// Why it has only the graph and the counts, if that is so.
     pub(crate) fault: Option<String>,
@@ -21,23 +22,21 @@ pub(crate) fn convert(journal: &Journal, registry: &Registry) -> Converted {
     let observed = Observed::of(journal);
     let whole =
         catch_panic(|| replay(journal, registry, &observed).map_err(|error| error.to_string()));
-    whole.flatten().unwrap_or_else(|why| {
-        let refusal = format!(
-            "the job comes from a store of format 1, and only its updates and counts could be \
-             converted: {why}; each start of the daemon tries again"
-        );
-        let files = only_counts(&observed, &refusal);
-        let mut facts = observed.into_facts();
-        facts.ledger = vec![("bounds so far".to_owned(), journal.latest.delta)];
-        Converted {
-            saved: Saved {
-                facts,
-                parts: Vec::new(),
-            },
-            files,
-            fault: Some(why),
+    let (files, graph, fault) = match whole.flatten() {
+        Ok((files, graph)) => (files, Some(graph), None),
+        Err(why) => {
+            let refusal = format!(
+                "the job comes from a store of format 1, and only its updates and counts could be \
+                 converted: {why}; each start of the daemon tries again"
+            );
+            (only_counts(&observed, &refusal), None, Some(why))
         }
-    })
+    };
+    Converted {
+        facts: observed.into_facts(journal.latest.delta, graph.as_ref()),
+        files,
+        fault,
+    }
 }
 
 fn only_counts(observed: &Observed, why: &str) -> Files {
@@ -54,7 +53,7 @@ fn replay(
     journal: &Journal,
     registry: &Registry,
     observed: &Observed,
-) -> Result<Converted, JobError> {
+) -> Result<(Files, Graph), JobError> {
     let mut replay = Replay::of(journal, registry)?;
     let world = &mut replay.world;
     let files = match &replay.learner {
@@ -69,9 +68,5 @@ fn replay(
             "the job has no model yet; wait for its first update",
         ),
     };
-    Ok(Converted {
-        saved: hand_over(replay, journal.latest),
-        files,
-        fault: None,
-    })
+    Ok((files, replay.world.graph))
 }

@@ -8,9 +8,10 @@ use super::direct::Direct;
 use super::exact::ExactLook;
 use super::learner::{Learner, Watch};
 use super::pair_dice::PairDice;
+use super::product::{OpenPairs, Product};
 use super::residual::Residual;
 use super::stage::{Rolls, Stage, Stages};
-use crate::engine::knowledge::{OpenPairs, Product, World};
+use super::world::World;
 use crate::engine::question::Kind;
 use crate::engine::{Improvement, JobError, JobSpec};
 use crate::model::{PairId, START, TOP, ZERO};
@@ -32,7 +33,7 @@ pub(super) fn rewrites(world: &World, product: &Product) -> Option<Rewrites> {
         equivalences: world.spec.uses(Improvement::Equivalences),
         fragments: world.spec.uses(Improvement::Fragments),
     };
-    let collapses = rewrites.fragments && !world.is_black() && !product.mdp.has_choices();
+    let collapses = rewrites.fragments && !world.is_black && !product.mdp.has_choices();
     let applies =
         world.objective.kind == Kind::Probability && (world.objective.is_memoryless() || collapses);
     (applies && (rewrites.equivalences || rewrites.fragments)).then_some(rewrites)
@@ -167,7 +168,6 @@ impl Learner {
             }
             _ => (None, share.map(|share| Residual::new(share, &stage))),
         };
-        self.has_residual = residual;
         self.watch = Watch::new(self.episodes);
         if stage.rolls == Rolls::Macros {
             self.stages.reduced = Some(stage);

@@ -12,9 +12,9 @@ const LARGEST_TILT: f64 = 3.0;
 const TILT_STEP: f64 = 1.125;
 
 pub(super) struct Direct {
-    pub(super) successes: Bets,
+    successes: Bets,
     /// With no choices every strategy attains the value, so failures bound it from above.
-    pub(super) failures: Option<Bets>,
+    failures: Option<Bets>,
 }
 
 impl Direct {
@@ -52,11 +52,11 @@ impl Direct {
     }
 }
 
-pub(super) struct Bets {
-    pub(super) threshold: f64,
-    pub(super) tilt: f64,
+struct Bets {
+    threshold: f64,
+    tilt: f64,
     /// Each tilt used, with its hits and its episodes.
-    pub(super) placed: Vec<(f64, f64, f64)>,
+    placed: Vec<(f64, f64, f64)>,
 }
 
 impl Bets {

@@ -12,14 +12,13 @@ const EARLY_WIDTH: f64 = 0.94;
 const MOST_TRIALS: u64 = 1 << 40;
 
 pub(super) struct ExactLook {
-    pub(super) die: DieId,
-    pub(super) tail: f64,
-    pub(super) width: f64,
+    die: DieId,
+    tail: f64,
+    width: f64,
     /// The looks still to come, the nearest last. The farthest always stops.
-    pub(super) ahead: Vec<u64>,
+    ahead: Vec<u64>,
     /// The trials and boundary of each look passed that could have stopped.
-    pub(super) passed: Vec<(u64, u64)>,
-    pub(super) trials: u64,
+    passed: Vec<(u64, u64)>,
 }
 
 impl ExactLook {
@@ -45,7 +44,6 @@ impl ExactLook {
             width,
             ahead,
             passed: Vec::new(),
-            trials: 0,
         }
     }
 
@@ -81,7 +79,6 @@ impl ExactLook {
 
     pub(super) fn conclude(&mut self, evidence: &Evidence) -> Interval {
         let counts = &evidence.dice.tally(self.die).now;
-        self.trials = counts.trials;
         // After a roll that was cut off, nobody knows where sampling would have stopped.
         if counts.cut > 0 || self.ahead.last().is_some_and(|&look| look < counts.trials) {
             self.ahead.clear();
@@ -102,10 +99,6 @@ impl ExactLook {
         self.passed
             .extend(boundary.map(|boundary| (trials, boundary)));
         Interval::UNIT
-    }
-
-    pub(super) fn episodes_to_look(&self) -> Option<u64> {
-        self.ahead.last().map(|look| look - self.trials)
     }
 }
 

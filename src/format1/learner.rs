@@ -7,28 +7,11 @@ use super::exact::ExactLook;
 use super::pair_dice::PairDice;
 use super::residual::Residual;
 use super::stage::Stages;
-use crate::engine::knowledge::World;
+use super::world::World;
 use crate::engine::{Improvement, JobError};
 use crate::model::Interval;
 use crate::solve::Effort;
 use crate::stats::{Dice, Estimator, Ledger};
-
-#[derive(Clone, Debug, Default)]
-pub(super) struct Plan {
-    pub(super) size: u64,
-    /// The width of the value computed at which the job will stop.
-    pub(super) width: f64,
-    /// The steps after which most episodes begin no new action, so that endless loops cost little.
-    pub(super) patience: u64,
-    pub(super) exploit_share: f64,
-    /// Whether the direct certificate counts the exploring episodes too.
-    pub(super) counts_explorers: bool,
-    /// How often an episode plays each action of the leading stage.
-    pub(super) flow: Vec<f64>,
-    /// The width that the bets aim at, and the part of it below the value.
-    pub(super) aim: f64,
-    pub(super) aim_below: f64,
-}
 
 /// When the leading stage began and was last reviewed, in episodes, and its rolls cut off.
 #[derive(Default)]
@@ -59,14 +42,12 @@ pub(super) struct Learner {
     pub(super) residual: Option<Residual>,
     /// On the value computed.
     pub(super) bounds: Interval,
-    pub(super) plan: Plan,
+    /// The width of the value computed at which the job will stop.
+    pub(super) final_width: f64,
     pub(super) watch: Watch,
     pub(super) episodes: u64,
-    pub(super) steps: u64,
-    pub(super) longest_episode: u64,
     pub(super) recent_episodes: f64,
     pub(super) recent_successes: f64,
-    pub(super) has_residual: bool,
     pub(super) choice_free: bool,
     /// Macro-steps were given up, because too many were cut off.
     pub(super) fell_back: bool,
@@ -89,17 +70,11 @@ impl Learner {
             exact: None,
             residual: None,
             bounds: world.objective.value_range(world.reward_range()),
-            plan: Plan {
-                width: spec.epsilon,
-                ..Plan::default()
-            },
+            final_width: spec.epsilon,
             watch: Watch::default(),
             episodes: 0,
-            steps: 0,
-            longest_episode: 0,
             recent_episodes: 0.0,
             recent_successes: 0.0,
-            has_residual: false,
             choice_free: false,
             fell_back: false,
             frozen: false,
@@ -110,7 +85,7 @@ impl Learner {
     /// Solving may take about as long as the round's sampling did.
     pub(super) fn effort(&self, steps: u64) -> Effort {
         Effort {
-            tolerance: 1e-5 * self.plan.width.min(1.0),
+            tolerance: 1e-5 * self.final_width.min(1.0),
             updates: (1 << 16) + 4 * steps as usize,
         }
     }

@@ -3,9 +3,9 @@
 use std::collections::BTreeMap;
 
 use super::record::{Event, Journal, Record};
+use crate::engine::JobError;
 use crate::engine::saved::{Facts, PairFacts};
-use crate::engine::{JobError, Knowledge};
-use crate::model::{Catalog, Edge};
+use crate::model::{Catalog, Graph};
 
 pub(super) struct Observed {
     catalog: Catalog,
@@ -22,7 +22,7 @@ impl Observed {
             pairs: BTreeMap::new(),
             max_episodes: journal.spec.max_episodes,
         };
-        let is_black = journal.knowledge() == Knowledge::Black;
+        let is_black = journal.is_black();
         let mut records = journal.records.iter();
         _ = records.try_for_each(|bytes| observed.add(Record::decode(bytes)?, is_black));
         observed
@@ -34,12 +34,9 @@ impl Observed {
         }
         match record.event {
             Event::Began(harvest) | Event::Round(harvest) => {
-                let is_known = |edge: &Edge| edge.target.index() < self.catalog.len();
-                let pairs = harvest
-                    .pair_facts(is_black)
-                    .filter(|facts| facts.edges.iter().all(is_known));
-                self.pairs
-                    .extend(pairs.map(|facts| (facts.pair.index(), facts)));
+                for facts in harvest.pair_facts(is_black, &self.catalog).flatten() {
+                    self.pairs.insert(facts.pair.index(), facts);
+                }
             }
             Event::Refined { max_episodes, .. } => self.max_episodes = max_episodes,
             Event::Ended { .. } | Event::Swapped { .. } => {}
@@ -73,8 +70,11 @@ impl Observed {
             })
     }
 
-    /// In black box no pair is closed, since that took a test.
-    pub(super) fn into_facts(self) -> Facts {
+    /// Black box closed a pair by a test, whose outcome only a replay's `graph` has.
+    pub(super) fn into_facts(mut self, delta: f64, graph: Option<&Graph>) -> Facts {
+        for facts in self.pairs.values_mut() {
+            facts.closed |= graph.is_some_and(|graph| graph.is_closed(facts.pair));
+        }
         Facts {
             states: self
                 .catalog
@@ -83,7 +83,7 @@ impl Observed {
                 .collect(),
             pairs: self.pairs.into_values().collect(),
             max_episodes: self.max_episodes,
-            ..Facts::default()
+            ledger: vec![("bounds so far".to_owned(), delta)],
         }
     }
 }

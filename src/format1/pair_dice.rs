@@ -2,18 +2,18 @@
 
 use rustc_hash::FxHashMap;
 
-use crate::engine::knowledge::World;
+use super::world::World;
 use crate::model::{Interval, PairId};
 use crate::stats::{Account, Dice, DieId, Faces, open_ended_fraction, samples_to_confirm};
 
 #[derive(Default)]
 pub(super) struct PairDice {
-    pub(super) dice: Vec<Option<DieId>>,
+    dice: Vec<Option<DieId>>,
     /// Black box: pays for each pair's coins, and for its support test.
-    pub(super) accounts: Option<(Account, Option<Account>)>,
-    pub(super) discovered: u64,
+    accounts: Option<(Account, Option<Account>)>,
+    discovered: u64,
     /// The pair behind each open die, and the rolls that confirm it.
-    pub(super) open: FxHashMap<DieId, (PairId, u64)>,
+    open: FxHashMap<DieId, (PairId, u64)>,
 }
 
 impl PairDice {

@@ -1,30 +1,21 @@
-//! How the next round is to be sampled. It follows from the rounds committed, and nothing else.
+//! The next round's strategies and bets. They follow from the rounds committed, and nothing else.
 
 use super::evidence::{Evidence, Outlook};
-use super::learner::{Learner, Plan};
+use super::learner::Learner;
 use super::stage::Stage;
+use super::world::World;
 use crate::engine::Sampling;
-use crate::engine::knowledge::World;
 use crate::engine::question::Kind;
 use crate::model::START;
 use crate::solve::Effort;
 
-/// A round adds this part to the episodes, so a job solves less often as its counts grow.
-const GROWTH: f64 = 0.04;
-/// Far from its end, a job takes rounds up to so many times as large. Each round waits for its
-/// longest episode, which leaves workers idle.
-const MOST_HASTE: f64 = 4.0;
-const MOST_EPISODES: f64 = 65_536.0;
-/// Steps wait in memory until their round is committed.
-const MOST_STEPS: f64 = 4e6;
-const LEAST_PATIENCE: u64 = 256;
 /// Bets aim at a width at most so many times narrower than today's. Those for a farther one are so
 /// small that the residual certificate stops exploring, and the hopeful bound sticks.
 const FARTHEST_AIM: f64 = 128.0;
 
 impl Learner {
     pub(super) fn plan_round(&mut self, world: &World, effort: Effort) {
-        self.plan.width = self.final_width(world);
+        self.final_width = self.final_width(world);
         if world.spec.sampling == Sampling::Guided {
             let mut hopes = self.residual.as_ref().and_then(|residual| residual.hopes());
             for stage in self.stages.reduced.iter_mut().chain(&mut self.stages.plain) {
@@ -38,15 +29,14 @@ impl Learner {
                 .flow(stage.model(), &stage.components, weights, effort)
         };
         let mut flow = flow_of(&stage.policy.explore);
-        let (exploit_share, counts_explorers, below) = self.divide_episodes(world, &flow);
+        let (exploit_share, below) = self.divide_episodes(world, &flow);
         if exploit_share > 0.0 {
             let exploited = flow_of(&stage.policy.exploit);
             flow.iter_mut()
                 .zip(exploited)
                 .for_each(|(flow, other)| *flow += exploit_share * (other - *flow));
         }
-        let width = self.plan.width;
-        let aim = width.max(self.bounds.width() / FARTHEST_AIM);
+        let aim = self.final_width.max(self.bounds.width() / FARTHEST_AIM);
         let outlook = Outlook {
             estimate: self.estimate(),
             width: aim,
@@ -64,18 +54,6 @@ impl Learner {
         if let Some(residual) = &mut self.residual {
             residual.prepare(&evidence, &outlook);
         }
-        let size = self.round_size(world);
-        let patience = (4 * self.longest_episode).max(LEAST_PATIENCE);
-        self.plan = Plan {
-            size,
-            width,
-            patience,
-            exploit_share,
-            counts_explorers,
-            flow,
-            aim,
-            aim_below: below * aim,
-        };
     }
 
     fn final_width(&self, world: &World) -> f64 {
@@ -98,20 +76,19 @@ impl Learner {
         })
     }
 
-    /// The share of episodes that exploit, whether the others count as well, and the part of the
-    /// final width that will lie below the value.
-    fn divide_episodes(&self, world: &World, explored: &[f64]) -> (f64, bool, f64) {
+    /// The share of episodes that exploit, and the part of the final width below the value.
+    fn divide_episodes(&self, world: &World, explored: &[f64]) -> (f64, f64) {
         let stage = self.stages.leading();
         let guided = world.spec.sampling == Sampling::Guided;
         if !guided || self.choice_free {
-            return (0.0, true, 0.5);
+            return (0.0, 0.5);
         }
         if self.frozen {
-            return (1.0, true, 0.5);
+            return (1.0, 0.5);
         }
         if self.direct.is_none() {
-            let helps = world.objective.kind != Kind::Probability || world.is_black();
-            return (if helps { 0.2 } else { 0.0 }, false, 0.5);
+            let helps = world.objective.kind != Kind::Probability || world.is_black;
+            return (if helps { 0.2 } else { 0.0 }, 0.5);
         }
         // Both sides shrink with the root of their episodes, from these sizes at one episode.
         let estimate = self.estimate();
@@ -127,7 +104,7 @@ impl Learner {
             .map(loss)
             .sum();
         let regret = regret.min(stage.guess.values[START]);
-        let mut best = (f64::INFINITY, (0.0, true, 0.5));
+        let mut best = (f64::INFINITY, (0.0, 0.5));
         for share in [0.02_f64, 0.1, 0.2, 0.35, 0.5, 0.7] {
             for together in [false, true] {
                 let (counted, lost) = if together {
@@ -137,49 +114,13 @@ impl Learner {
                 };
                 // Exploiting episodes roll some of the dice that explorers would.
                 let (below, above) = (below / counted.sqrt(), above / (1.0 - 0.7 * share).sqrt());
-                let root_of_episodes = (below + above) / (self.plan.width - lost).max(0.0);
+                let root_of_episodes = (below + above) / (self.final_width - lost).max(0.0);
                 if root_of_episodes < best.0 {
-                    best = (root_of_episodes, (share, together, below / (below + above)));
+                    best = (root_of_episodes, (share, below / (below + above)));
                 }
             }
         }
         best.1
-    }
-
-    fn round_size(&self, world: &World) -> u64 {
-        let spec = &world.spec;
-        let episodes = self.episodes as f64;
-        let mean_length = (self.steps as f64 / episodes.max(1.0)).max(1.0);
-        // A model that is rebuilt after each round should get enough steps to be worth that.
-        let rebuilt = self
-            .stages
-            .plain
-            .as_ref()
-            .filter(|_| world.is_black())
-            .map_or(0, |stage| stage.product.keys.len());
-        let worthwhile = (rebuilt as f64 / mean_length).min(0.25 * episodes);
-        let distance = self.bounds.width() / self.plan.width;
-        // In black box, one confirmation can close the whole gap.
-        let haste = if world.is_black() || distance.is_nan() {
-            1.0
-        } else {
-            (0.5 * distance).clamp(1.0, MOST_HASTE)
-        };
-        let grown = (haste * GROWTH * episodes)
-            .max(worthwhile)
-            .min(MOST_EPISODES)
-            .min(MOST_STEPS / mean_length);
-        let looks = self
-            .exact
-            .iter()
-            .filter_map(|exact| exact.episodes_to_look());
-        let allowed = spec
-            .max_episodes
-            .map(|most| most.saturating_sub(self.episodes));
-        looks
-            .chain(allowed)
-            .fold((grown as u64).max(spec.lookahead.into()), u64::min)
-            .max(1)
     }
 }
 

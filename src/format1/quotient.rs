@@ -1,7 +1,7 @@
 //! The learnt model and the quotient, as the exports show them.
 
 use super::stage::Stage;
-use crate::engine::knowledge::World;
+use super::world::World;
 use crate::engine::question::Kind;
 use crate::engine::{Explanation, JobError, LearntModel, LearntState};
 use crate::model::{Choice, Interval, Node, START, TOP, UNKNOWN};

@@ -4,8 +4,12 @@ use serde::Deserialize;
 
 use crate::engine::saved::PairFacts;
 use crate::engine::{JobError, JobSpec, Knowledge, Update};
-use crate::model::{self, Offer, PairId, StateInfo, StateRef};
+use crate::model::{self, Catalog, Offer, PairId, StateInfo, StateRef};
 use crate::stats::{DieId, Tally};
+
+pub(super) fn damaged(fault: &str) -> JobError {
+    JobError::Record(fault.to_owned())
+}
 
 #[derive(Deserialize)]
 pub(super) struct Record {
@@ -51,20 +55,29 @@ pub(super) struct Harvest {
 
 impl Harvest {
     /// Grey box lists whole pairs, which are then closed.
-    pub(super) fn pair_facts(&self, is_black: bool) -> impl Iterator<Item = PairFacts> {
-        let edge = |&Edge {
-                        target,
-                        reward,
-                        count,
-                    }: &Edge| model::Edge {
-            target,
-            reward,
-            count,
+    pub(super) fn pair_facts(
+        &self,
+        is_black: bool,
+        catalog: &Catalog,
+    ) -> impl Iterator<Item = Result<PairFacts, JobError>> {
+        let edge = |edge: &Edge| model::Edge {
+            target: edge.target,
+            reward: edge.reward,
+            count: edge.count,
         };
-        self.pairs.iter().map(move |(pair, edges)| PairFacts {
-            pair: *pair,
-            closed: !is_black,
-            edges: edges.iter().map(edge).collect(),
+        self.pairs.iter().map(move |&(pair, ref edges)| {
+            let is_known = |edge: &Edge| edge.target.index() < catalog.len();
+            if pair.index() >= catalog.pair_count()
+                || edges.is_empty()
+                || !edges.iter().all(is_known)
+            {
+                return Err(damaged("a record names a state that none describes"));
+            }
+            Ok(PairFacts {
+                pair,
+                closed: !is_black,
+                edges: edges.iter().map(edge).collect(),
+            })
         })
     }
 }
@@ -90,10 +103,8 @@ pub(super) struct Outcomes {
     /// The episodes marked beforehand for the direct certificate.
     pub(super) counted: Score,
     pub(super) steps: u64,
-    /// The steps of the longest episode that was decided.
-    pub(super) longest: u64,
-    /// How many episodes hit a step limit, and how many did so inside a macro-step.
-    pub(super) hit_limit: u64,
+    _longest_and_hit_limit: (u64, u64),
+    /// How many episodes hit a step limit inside a macro-step.
     pub(super) cut_rolls: u64,
 }
 
@@ -108,12 +119,10 @@ pub(crate) struct Journal<'a> {
 }
 
 impl Journal<'_> {
-    pub(super) fn knowledge(&self) -> Knowledge {
-        let best = if self.offer.info.can_expand {
-            Knowledge::Grey
-        } else {
-            Knowledge::Black
-        };
-        self.spec.knowledge.unwrap_or(best)
+    pub(super) fn is_black(&self) -> bool {
+        let asked = self.spec.knowledge;
+        asked.map_or(!self.offer.info.can_expand, |asked| {
+            asked == Knowledge::Black
+        })
     }
 }

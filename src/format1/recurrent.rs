@@ -3,7 +3,8 @@
 use std::ops::Range;
 
 use super::pair_dice::{PairDice, copy_intervals};
-use crate::engine::knowledge::{Product, World};
+use super::product::Product;
+use super::world::World;
 use crate::model::{Choice, Interval, Mdp, Node, PairId, Predecessors};
 use crate::reduce::Quotient;
 use crate::solve::{Effort, Gain, IntervalMdp, Odds};
@@ -11,14 +12,14 @@ use crate::stats::Dice;
 
 /// All end components side by side in one model, with only the choices that stay inside.
 pub(super) struct Recurrent {
-    pub(super) mdp: Mdp,
-    pub(super) odds: Odds,
+    mdp: Mdp,
+    odds: Odds,
     /// By node of the product.
-    pub(super) local_nodes: Vec<u32>,
+    local_nodes: Vec<u32>,
     /// By choice here: the product's choice, and its pair.
-    pub(super) origins: Vec<(Choice, PairId)>,
-    pub(super) parts: Vec<(Range<Node>, Interval)>,
-    pub(super) gain: Gain,
+    origins: Vec<(Choice, PairId)>,
+    parts: Vec<(Range<Node>, Interval)>,
+    gain: Gain,
 }
 
 impl Recurrent {

@@ -1,36 +1,27 @@
 //! Takes a job through its records, and checks each step against the bounds that it published.
 
-use super::learner::Learner;
-use super::record::{Event, Harvest, Journal, Outcomes, Record};
-use crate::engine::knowledge::World;
-use crate::engine::question::Objective;
-use crate::engine::{JobError, Parts};
-use crate::plugin::{PluginError, Registry};
+use std::sync::Arc;
 
-/// The last time that the bounds narrowed noticeably, and the episodes cut off since.
-#[derive(Default)]
-pub(super) struct Progress {
-    pub(super) width: Option<f64>,
-    pub(super) steps: u64,
-    pub(super) hit_limit: u64,
-}
+use super::learner::Learner;
+use super::record::{Event, Harvest, Journal, Outcomes, Record, damaged};
+use super::world::World;
+use crate::engine::JobError;
+use crate::engine::question::Objective;
+use crate::model::{Catalog, Graph};
+use crate::plugin::{PluginError, Registry};
+use crate::stats::Estimator;
 
 pub(super) struct Replay {
     pub(super) world: World,
     /// From the job's beginning on.
     pub(super) learner: Option<Learner>,
-    pub(super) progress: Progress,
-    /// Whether it was stopped from outside, and so within a round.
-    pub(super) was_stopped: bool,
-    parts: Parts,
+    /// The one to begin with.
+    estimator: Arc<dyn Estimator>,
+    menu: Vec<String>,
 }
 
 fn unusable(error: PluginError) -> JobError {
     JobError::Plugin(error.to_string())
-}
-
-fn damaged(fault: &str) -> JobError {
-    JobError::Record(fault.to_owned())
 }
 
 impl Replay {
@@ -47,13 +38,17 @@ impl Replay {
                 journal.menu.to_vec(),
             )
             .map_err(unusable)?;
-        let objective = Objective::new(spec, &journal.offer.info, parts.objective.clone())?;
         let mut replay = Self {
-            world: World::new(spec.clone(), journal.knowledge(), objective)?,
+            world: World {
+                spec: spec.clone(),
+                is_black: journal.is_black(),
+                objective: Objective::new(spec, &journal.offer.info, parts.objective)?,
+                catalog: Catalog::new(),
+                graph: Graph::default(),
+            },
             learner: None,
-            progress: Progress::default(),
-            was_stopped: false,
-            parts,
+            estimator: parts.estimator,
+            menu: parts.menu,
         };
         for bytes in journal.records {
             let record = Record::decode(bytes)?;
@@ -72,40 +67,26 @@ impl Replay {
 
     fn apply(&mut self, event: Event, registry: &Registry) -> Result<(), JobError> {
         let world = &mut self.world;
-        self.was_stopped = matches!(event, Event::Ended { .. });
         if let Event::Began(harvest) | Event::Round(harvest) = &event {
-            let pairs: Vec<_> = harvest.pair_facts(world.is_black()).collect();
-            world.learn_pairs(&pairs)?;
+            world.learn_pairs(harvest)?;
         }
         match (event, &mut self.learner) {
             (Event::Began(_), _) => {
-                self.learner = Some(Learner::new(world, self.parts.estimator.clone())?)
+                self.learner = Some(Learner::new(world, self.estimator.clone())?)
             }
-            (Event::Round(harvest), Some(learner)) => {
-                self.progress.hit_limit += harvest.outcomes.hit_limit;
-                take_in(world, learner, harvest)?;
-            }
+            (Event::Round(harvest), Some(learner)) => take_in(world, learner, harvest)?,
             (Event::Round(_), None) => {
                 return Err(damaged("a round comes before the job's beginning"));
             }
             (Event::Ended { .. }, _) => {}
-            (
-                Event::Refined {
-                    epsilon,
-                    max_episodes,
-                },
-                learner,
-            ) => {
-                (world.spec.epsilon, world.spec.max_episodes) = (epsilon, max_episodes);
-                self.progress = Progress::default();
+            (Event::Refined { epsilon, .. }, learner) => {
+                world.spec.epsilon = epsilon;
                 if let Some(learner) = learner {
                     learner.plan_round(world, learner.effort(0));
                 }
             }
             (Event::Swapped { estimator: id }, learner) => {
-                let Parts {
-                    estimator, menu, ..
-                } = &mut self.parts;
+                let (estimator, menu) = (&mut self.estimator, &self.menu);
                 *estimator = registry.stored_estimator(&id).map_err(unusable)?;
                 if let Some(learner) = learner {
                     learner.swap_estimator(
@@ -119,22 +100,10 @@ impl Replay {
         Ok(())
     }
 
-    fn review(&mut self, published: (f64, f64)) -> Result<(), JobError> {
+    fn review(&self, published: (f64, f64)) -> Result<(), JobError> {
         let Some(learner) = &self.learner else {
             return Ok(());
         };
-        let width = learner.bounds.width();
-        if self
-            .progress
-            .width
-            .is_none_or(|earlier| width < 0.95 * earlier)
-        {
-            self.progress = Progress {
-                width: Some(width),
-                steps: learner.steps,
-                hit_limit: 0,
-            };
-        }
         let agrees = |stored: f64, found: f64| {
             stored == found || (stored - found).abs() <= 1e-9 * stored.abs().min(found.abs())
         };

@@ -16,42 +16,42 @@ const LARGEST_BET: f64 = 0.4;
 const CAUTION: f64 = 0.6;
 
 /// One die, and the actions that share it.
-pub(super) struct Group {
-    pub(super) die: DieId,
-    pub(super) actions: Vec<Choice>,
+struct Group {
+    die: DieId,
+    actions: Vec<Choice>,
     /// At least the rolls that an optimal strategy expects of it, and the rolls behind that bound.
-    pub(super) visits: f64,
+    visits: f64,
     visits_due: u64,
     /// The weight of each roll in this round, and of all rolls so far.
-    pub(super) weight: f64,
+    weight: f64,
     total_weight: f64,
-    pub(super) counted: Vec<u64>,
-    pub(super) trials: u64,
+    counted: Vec<u64>,
+    trials: u64,
 }
 
 /// Weighted sums over one action's rolls.
 #[derive(Clone, Copy, Default)]
-pub(super) struct Sums {
+struct Sums {
     /// Of the guess at the face shown.
-    pub(super) shown: f64,
+    shown: f64,
     /// Of a bound on the guess's variance, with squared weights.
-    pub(super) variance: f64,
+    variance: f64,
     /// The largest weight times the guess's range.
-    pub(super) reach: f64,
+    reach: f64,
 }
 
 pub(super) struct Residual {
-    pub(super) threshold: f64,
-    pub(super) groups: Vec<Group>,
-    pub(super) sums: Vec<Sums>,
+    threshold: f64,
+    groups: Vec<Group>,
+    sums: Vec<Sums>,
     /// By branch, the weighted sum of the guess at its target.
-    pub(super) guessed: Vec<f64>,
+    guessed: Vec<f64>,
     /// The guess for this round.
-    pub(super) guess: Vec<f64>,
+    guess: Vec<f64>,
     /// The weight that each die should gain an episode, and should have by now.
-    pub(super) pace: f64,
-    pub(super) clock: f64,
-    pub(super) episodes: u64,
+    pace: f64,
+    clock: f64,
+    episodes: u64,
     visits_checked_at: u64,
     /// Values that no action improves on, and each action's claim against them.
     ceiling: Vec<f64>,
@@ -285,7 +285,7 @@ impl Residual {
 }
 
 /// (e^x - 1 - x) / x^2, rounded up.
-pub(super) fn bennett(x: f64) -> f64 {
+fn bennett(x: f64) -> f64 {
     if x < 1e-3 {
         0.5 + x
     } else {

@@ -7,9 +7,10 @@ use rustc_hash::FxHashSet;
 
 use super::dealing::{plain_quotient, rewrites};
 use super::learner::{Learner, Watch};
+use super::product::{OpenPairs, Product};
 use super::record::Outcomes;
 use super::stage::{Rolls, Stage};
-use crate::engine::knowledge::{OpenPairs, Product, World};
+use super::world::World;
 use crate::engine::{Improvement, JobError};
 use crate::model::{START, UNKNOWN};
 use crate::reduce::{Quotient, Rewrites};
@@ -27,14 +28,15 @@ impl Learner {
         self.watch.cut_rolls += outcomes.cut_rolls;
         let cut_share =
             self.watch.cut_rolls as f64 / (self.episodes - self.watch.began_at).max(1) as f64;
-        if self.watch.cut_rolls >= 3 && cut_share > self.plan.width / 8.0 && self.fall_back(world) {
+        if self.watch.cut_rolls >= 3 && cut_share > self.final_width / 8.0 && self.fall_back(world)
+        {
             return Ok(true);
         }
         if self.episodes - self.watch.reviewed_at < (self.episodes / 5).max(16) {
             return Ok(false);
         }
         self.watch.reviewed_at = self.episodes;
-        let gave_up = world.is_black() && self.give_up_if_outgrown();
+        let gave_up = world.is_black && self.give_up_if_outgrown();
         let Some((product, quotient)) = self.smaller_quotient(world)? else {
             return Ok(gave_up);
         };
@@ -50,11 +52,12 @@ impl Learner {
             return Ok(None);
         };
         // Fresh dice must make up for the samples so far, so most of the work must lie ahead.
-        let (width, gap) = (self.plan.width, self.bounds.width());
+        let (width, gap) = (self.final_width, self.bounds.width());
         if self.stages.reduced.is_some() {
             // The residual certificate drops worse actions by itself, at no cost in delta.
-            let may_prune =
-                gap > 2.5 * width && world.spec.uses(Improvement::Pruning) && !self.has_residual;
+            let may_prune = gap > 2.5 * width
+                && world.spec.uses(Improvement::Pruning)
+                && self.residual.is_none();
             return Ok(may_prune.then(|| pruned(leading, rewrites)).flatten());
         }
         if gap <= 1.5 * width {
@@ -73,7 +76,7 @@ impl Learner {
         let Some(stage) = &self.stages.reduced else {
             return false;
         };
-        let gap = stage.bounds().width().max(self.plan.width);
+        let gap = stage.bounds().width().max(self.final_width);
         let outgrown = gap_from_unknown(stage, &stage.candidates(), self.effort(0)) > gap / 2.0;
         if outgrown {
             self.drop_reduced();
@@ -82,7 +85,6 @@ impl Learner {
     }
 
     fn drop_reduced(&mut self) -> Option<Stage> {
-        self.has_residual = false;
         self.watch = Watch::new(self.episodes);
         (self.exact, self.residual) = (None, None);
         self.stages.reduced.take()
@@ -90,12 +92,12 @@ impl Learner {
 
     /// Macro-steps that are often cut off never narrow, while single steps lose nothing.
     fn fall_back(&mut self, world: &World) -> bool {
-        let can_pay = world.is_black() || self.ledger.reserve() > 0.0;
+        let can_pay = world.is_black || self.ledger.reserve() > 0.0;
         let Some(stage) = can_pay.then(|| self.drop_reduced()).flatten() else {
             return false;
         };
         self.fell_back = true;
-        if !world.is_black() {
+        if !world.is_black {
             let quotient = plain_quotient(world, &stage.product);
             self.lead_with(
                 world,

@@ -4,8 +4,9 @@ use std::sync::Arc;
 
 use super::pair_dice::{PairDice, copy_intervals};
 use super::policy::Policy;
+use super::product::Product;
 use super::recurrent::Recurrent;
-use crate::engine::knowledge::{Product, World};
+use super::world::World;
 use crate::engine::question::Kind;
 use crate::model::{Choice, Components, Interval, START};
 use crate::reduce::{Macro, Place, Quotient};

@@ -4,8 +4,8 @@ use std::collections::{BTreeSet, HashMap};
 
 use super::recurrent::Recurrent;
 use super::stage::{Stage, Stages};
+use super::world::World;
 use crate::engine::answer::MemoryUpdate;
-use crate::engine::knowledge::World;
 use crate::engine::question::Entry;
 use crate::engine::{JobError, Status, StrategyExport, StrategyRule, Update};
 use crate::model::{Choice, Components, Mdp, Node, START, TOP};

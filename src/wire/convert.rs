@@ -199,6 +199,7 @@ impl TryFrom<proto::JobSpec> for JobSpec {
         let spec = Self {
             epsilon: spec.epsilon.unwrap_or(usual.epsilon),
             thresholds_set_epsilon: false,
+            assumed_fixed_rewards: false,
             relative: spec.relative,
             delta: spec.delta.unwrap_or(usual.delta),
             seed: spec.seed.unwrap_or_else(crate::process::random_seed),

@@ -1,9 +1,12 @@
 //! Stores that other builds wrote. `tests/fixtures/regenerate` makes the fixtures.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
+use oddsmith::sim::{Phase, Player, PlayerInfo, SimulatorError};
+use rand::{RngExt, SeedableRng};
+use rand_xoshiro::Xoshiro256PlusPlus;
 use rusqlite::Connection;
 use serde_json::Value;
 use tempfile::TempDir;
@@ -263,11 +266,18 @@ fn go_on(daemon: &Daemon, jobs: &[Expected]) -> BTreeMap<String, (Value, String)
     outcomes
 }
 
-fn assert_no_fresh_delta(daemon: &Daemon, jobs: &[Expected]) {
-    for (name, (last, _)) in go_on(daemon, jobs) {
-        let job = jobs.iter().find(|job| job.name == name).unwrap();
-        assert_eq!(last["delta"], job.latest()["delta"], "{name}");
+/// Each job that goes on pays its delta of 0.05 again, and says so.
+fn assert_fresh_delta(daemon: &Daemon, jobs: &[Expected]) -> BTreeMap<String, (Value, String)> {
+    let outcomes = go_on(daemon, jobs);
+    for (name, (last, said)) in &outcomes {
+        let before = jobs.iter().find(|job| job.name == *name).unwrap().latest();
+        let rise = last["delta"].as_f64().unwrap() - before["delta"].as_f64().unwrap();
+        assert!(
+            rise > 0.05 - 1e-12 && said.contains("raised delta"),
+            "{name}: {last} after {said:?}"
+        );
     }
+    outcomes
 }
 
 /// Stops the daemon, changes its store, and starts it again.
@@ -283,7 +293,7 @@ fn edit(daemon: &mut Daemon, statement: &str) {
 
 /// Every later release must pass this with the fixture unchanged.
 #[test]
-fn format_1_opens_whole_and_goes_on_with_the_delta_that_it_had() {
+fn format_1_opens_whole_and_goes_on_with_fresh_delta() {
     let (daemon, jobs) = start(1);
     assert!(!log(&daemon).contains("WARN"), "{}", log(&daemon));
     assert_whole(&daemon, &jobs);
@@ -292,12 +302,20 @@ fn format_1_opens_whole_and_goes_on_with_the_delta_that_it_had() {
         .iter()
         .filter(|job| job.latest()["status"] == "running")
     {
+        assert_has_fields(&daemon.job(&job.id), &job.listed);
+        assert_exports(&reader, job, &EXPORTS[..2]);
         assert_exports(&reader, job, &EXPORTS[3..]);
     }
     let again =
         r#"submit --simulator ridge -p 'Pmax=? [F "top"]' --epsilon 0.15 --idempotency-key first"#;
     assert_eq!(daemon.run(again).ok().out.trim(), jobs[0].id);
-    assert_no_fresh_delta(&daemon, &jobs);
+    for (name, (_, said)) in assert_fresh_delta(&daemon, &jobs) {
+        assert_eq!(
+            said.contains("the same reward"),
+            name == "black-reward",
+            "{name}"
+        );
+    }
 }
 
 #[test]
@@ -310,29 +328,22 @@ fn format_2_opens_whole_and_goes_on() {
 /// A release that drops a certificate finds parts of a kind that it does not know. One that changes
 /// a tuning constant finds parts of another version.
 #[test]
-fn both_formats_outlive_their_statistics() {
-    for format in [1, 2] {
-        let (mut daemon, jobs) = start(format);
-        edit(
-            &mut daemon,
-            "UPDATE saves SET kind = 'dropped' WHERE kind IN ('direct', 'residual')",
-        );
-        assert_whole(&daemon, &jobs);
-        go_on(&daemon, &jobs);
+fn format_2_outlives_its_statistics() {
+    let (mut daemon, jobs) = start(2);
+    edit(
+        &mut daemon,
+        "UPDATE saves SET kind = 'dropped' WHERE kind IN ('direct', 'residual')",
+    );
+    assert_whole(&daemon, &jobs);
+    go_on(&daemon, &jobs);
 
-        let (mut daemon, jobs) = start(format);
-        edit(
-            &mut daemon,
-            "UPDATE saves SET version = version + 1000 WHERE position > 0",
-        );
-        assert_whole(&daemon, &jobs);
-        for (name, (last, said)) in go_on(&daemon, &jobs) {
-            let before = jobs.iter().find(|job| job.name == name).unwrap().latest();
-            let is_open =
-                last["delta"].as_f64() > before["delta"].as_f64() && said.contains("delta");
-            assert!(is_open, "{name}: {last} after {said:?}");
-        }
-    }
+    let (mut daemon, jobs) = start(2);
+    edit(
+        &mut daemon,
+        "UPDATE saves SET version = version + 1000 WHERE position > 0",
+    );
+    assert_whole(&daemon, &jobs);
+    assert_fresh_delta(&daemon, &jobs);
 }
 
 #[test]
@@ -397,7 +408,7 @@ fn a_job_that_cannot_be_converted_keeps_its_facts_and_is_tried_again() {
     restore_plugins(daemon.folder.path());
     daemon.restart();
     assert_whole(&daemon, &jobs);
-    assert_no_fresh_delta(&daemon, &jobs);
+    assert_fresh_delta(&daemon, &jobs);
 }
 
 /// A record ends with the bounds published. Other floating point would miss them likewise.
@@ -422,8 +433,7 @@ fn a_job_whose_replay_misses_its_bounds_goes_on_with_fresh_delta() {
     let daemon = Daemon::start_in(folder, "", "");
     assert!(log(&daemon).contains(&job.id));
     assert_exports(&Reader::of(&daemon), job, &EXPORTS[..3]);
-    let (last, said) = &go_on(&daemon, &jobs[..1])[&job.name];
-    assert!(last["delta"].as_f64() > job.latest()["delta"].as_f64() && said.contains("delta"));
+    assert_fresh_delta(&daemon, &jobs[..1]);
 }
 
 /// Every row of these tables.
@@ -528,30 +538,122 @@ fn a_copy_of_a_running_daemons_file_alone_opens_with_a_warning() {
     assert!(!warns_of_copy(&daemon));
 }
 
+/// One draw, whose mean is 0.6 under the policy "good" and 0.4 under "poor".
+#[derive(Clone)]
+struct Toss(f64);
+
+impl Player for Toss {
+    fn info(&self) -> PlayerInfo {
+        let mut info = PlayerInfo::default();
+        info.fingerprint = "toss".to_owned();
+        info.rewards = vec!["reward".to_owned()];
+        info.policies = vec!["good".to_owned(), "poor".to_owned()];
+        info
+    }
+
+    fn reset(&mut self, seed: u64, policy: usize, _: &mut [bool]) -> Result<Phase, SimulatorError> {
+        let draw: f64 = Xoshiro256PlusPlus::seed_from_u64(seed).random();
+        self.0 = 0.8 * draw + [0.2, 0.0][policy];
+        Ok(Phase::Running)
+    }
+
+    fn step(&mut self, _: &mut [bool], rewards: &mut [f64]) -> Result<Phase, SimulatorError> {
+        rewards[0] = self.0;
+        Ok(Phase::Over)
+    }
+}
+
+/// The worker's thread lasts as long as the tests.
+fn serve_toss(daemon: &Daemon) {
+    let connection = oddsmith::Connection::new(&daemon.url);
+    std::thread::spawn(move || oddsmith::serve_player(Toss(0.0), "toss", &connection));
+}
+
+/// Lets a job take more episodes, and checks the answer to each of its properties.
+fn assert_goes_on(daemon: &Daemon, id: &str, values: &[f64]) {
+    let before = daemon.job(id)["latest"].clone();
+    let episodes = before["episodes"].as_u64().unwrap();
+    if before["status"] != "running" {
+        let (epsilon, most) = (before["epsilon"].as_f64().unwrap() / 4.0, 2 * episodes);
+        daemon
+            .run(&format!(
+                "refine {id} --epsilon {epsilon} --max-episodes {most}"
+            ))
+            .ok();
+    }
+    eventually(|| {
+        daemon.episodes(id) > episodes || daemon.job(id)["latest"]["status"] != "running"
+    });
+    daemon.run(&format!("cancel {id}"));
+    let last = daemon.job(id)["latest"].clone();
+    let answers = match values {
+        [_] => std::slice::from_ref(&last),
+        _ => last["answers"].as_array().unwrap(),
+    };
+    let encloses = |(answer, value): (&Value, &f64)| {
+        answer["lower"]
+            .as_f64()
+            .is_none_or(|lower| lower <= value + 1e-5)
+            && answer["upper"]
+                .as_f64()
+                .is_none_or(|upper| upper >= value - 1e-5)
+    };
+    assert!(
+        last["status"] != "failed"
+            && last["episodes"].as_u64() > Some(episodes)
+            && last["delta"].as_f64() >= before["delta"].as_f64()
+            && answers.len() == values.len()
+            && answers.iter().zip(values).all(encloses),
+        "{values:?}: {before} then {last}"
+    );
+}
+
+fn values(job: &Value) -> Vec<f64> {
+    let values = job["values"].as_array();
+    let values = values.map_or(std::slice::from_ref(&job["value"]), Vec::as_slice);
+    values.iter().map(|value| value.as_f64().unwrap()).collect()
+}
+
 #[test]
 #[ignore = "it needs ../shared"]
-fn the_released_daemons_store_of_benchmarks_opens_whole() {
-    let (shared, folder) = (
-        root().join("../shared/stores/format-1"),
-        TempDir::new().unwrap(),
-    );
-    std::fs::create_dir(folder.path().join("data")).unwrap();
-    std::fs::write(
-        folder.path().join(FILE),
-        std::fs::read(shared.join("oddsmith.sqlite")).unwrap(),
-    )
-    .unwrap();
-    let daemon = Daemon::start_in(folder, "", "");
-    assert!(!log(&daemon).contains("WARN"), "{}", log(&daemon));
-    let reader = Reader::of(&daemon);
-    for job in index(&shared).as_array().unwrap() {
-        let [name, id] = ["name", "job"].map(|field| job[field].as_str().unwrap());
-        for export in ["history", "counts", "strategy"] {
-            let expected = std::fs::read(shared.join(format!("{name}.{export}.csv"))).unwrap();
-            assert!(
-                reader.export(id, &format!("{export}_csv")) == Ok(expected),
-                "{export} of {name}"
-            );
+fn the_released_daemons_stores_of_benchmarks_open_whole_and_go_on() {
+    for format in [1, 2] {
+        let shared = root().join(format!("../shared/stores/format-{format}"));
+        let folder = TempDir::new().unwrap();
+        std::fs::create_dir(folder.path().join("data")).unwrap();
+        let store = std::fs::read(shared.join("oddsmith.sqlite")).unwrap();
+        std::fs::write(folder.path().join(FILE), store).unwrap();
+        let daemon = Daemon::start_in(folder, "", "");
+        // The store of format 2 is from a daemon that was killed, which gets a warning.
+        let warnings = log(&daemon).matches("WARN").count();
+        assert_eq!(warnings, usize::from(format == 2), "{}", log(&daemon));
+        let (reader, index) = (Reader::of(&daemon), index(&shared));
+        let mut simulators = BTreeSet::new();
+        for job in index.as_array().unwrap() {
+            let [name, id, simulator] =
+                ["name", "job", "simulator"].map(|field| job[field].as_str().unwrap());
+            for export in ["history", "counts", "strategy"] {
+                let expected = std::fs::read(shared.join(format!("{name}.{export}.csv")));
+                let found = reader.export(id, &format!("{export}_csv"));
+                assert!(
+                    found.ok() == expected.ok(),
+                    "{export} of {name} in format {format}"
+                );
+            }
+            simulators.insert(simulator);
+        }
+        let models = root().join("../shared/benchmarks");
+        let worker = |name: &str| match name {
+            "walk" => daemon.spawn("worker --example walk --levels 10"),
+            _ => daemon.spawn(&format!("worker '{}/{name}.umb'", models.display())),
+        };
+        if simulators.remove("toss") {
+            serve_toss(&daemon);
+        }
+        let _workers: Vec<_> = simulators.into_iter().map(worker).collect();
+        // Those that were interrupted come last, and are under way.
+        for job in index.as_array().unwrap().iter().rev() {
+            assert_goes_on(&daemon, job["job"].as_str().unwrap(), &values(job));
         }
     }
 }

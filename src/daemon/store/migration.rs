@@ -11,6 +11,7 @@ use rusqlite::types::Value;
 use super::error::{StoreError, Stored};
 use super::folder::{Folder, open_untouched};
 use super::{findings, rows, saves, schema};
+use crate::engine::Saved;
 use crate::format1::{self, Journal};
 use crate::plugin::Registry;
 
@@ -180,11 +181,18 @@ fn convert(
         tracing::warn!(
             job = id,
             why,
-            "a job of format 1 keeps its updates and counts, but its strategy and certificates \
+            "a job of format 1 keeps its updates and counts, but its strategy and model \
              cannot be worked out; each start tries again"
         );
     }
-    saves::write(store, id, job.latest.sequence, &converted.saved)?;
+    // With no parts, the job goes on as any does whose parts cannot be read: at fresh delta.
+    let saved = Saved {
+        facts: converted.facts,
+        parts: Vec::new(),
+    };
+    saves::write(store, id, job.latest.sequence, &saved)?;
+    let mark = "UPDATE jobs SET request = json_set(request, '$.spec.assumed_fixed_rewards', json('true')) WHERE id = ?";
+    store.execute(mark, [id])?;
     findings::write(
         store,
         id,

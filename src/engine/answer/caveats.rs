@@ -27,7 +27,8 @@ pub(crate) fn add_caveats(world: &World, update: &mut Update) {
             "this rests on the {listed} that the simulator lists; {SPOT_CHECKS} episodes at random agreed with them"
         ));
     }
-    if world.rewards_may_vary() && !world.rewards_vary && update.episodes > 0 {
+    let assumes_fixed_rewards = !world.rewards_vary || world.spec.assumed_fixed_rewards;
+    if world.rewards_may_vary() && assumes_fixed_rewards && update.episodes > 0 {
         update.add_note(
             "this job began in an earlier release, and still assumes that the same step always earns the same reward; if that may be false, submit a new job",
         );

@@ -153,6 +153,9 @@ pub struct JobSpec {
     pub reward_range: Option<(f64, f64)>,
     /// A promise that each step's reward follows from its state, its action and the state reached.
     pub fixed_rewards: bool,
+    /// The job comes from the first release, whose bounds assumed that with no promise.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub(crate) assumed_fixed_rewards: bool,
     /// Bounds the value of this strategy instead of the best or worst one.
     pub(crate) strategy: Option<Vec<StrategyRule>>,
 }
@@ -188,6 +191,7 @@ impl Default for JobSpec {
             one_look: false,
             reward_range: None,
             fixed_rewards: false,
+            assumed_fixed_rewards: false,
             strategy: None,
         }
     }
@@ -286,6 +290,7 @@ impl JobSpec {
     /// the width of seeds, and for a threshold's epsilon.
     pub(crate) fn repeats(&self, stored: &Self) -> bool {
         let mut as_read_earlier = self.clone();
+        as_read_earlier.assumed_fixed_rewards = stored.assumed_fixed_rewards;
         if self.seed_bits == USUAL_SEED_BITS {
             as_read_earlier.seed_bits = seed_bits_of_older_jobs();
         }
