@@ -15,12 +15,11 @@ mod shares;
 mod stage;
 mod world;
 
-pub(crate) use estimates::{Estimates, Stages, Watch, contradiction};
+pub(crate) use estimates::{Estimates, Stages, contradiction};
 pub(crate) use evidence::{Evidence, Totals};
 pub(crate) use harvest::{Harvest, Lengths, Outcomes, Returns, Score};
 pub(crate) use mean_rewards::{Earning, MeanRewards, Till};
 pub(crate) use pair_dice::PairDice;
-pub(crate) use product::{OpenPairs, Product};
 pub(crate) use quotients::{first_grey_stage, plain_stage, rewrites};
 pub(crate) use recurrent::Recurrent;
 pub(crate) use repeats::{MAKE_STATES_REPEAT, states_never_repeat};

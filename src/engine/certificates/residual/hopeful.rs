@@ -70,7 +70,7 @@ pub(crate) struct Hopeful {
 }
 
 impl Hopeful {
-    pub(crate) fn new(threshold: f64, grows: bool, book: Book) -> Self {
+    fn new(threshold: f64, grows: bool, book: Book) -> Self {
         Self {
             threshold,
             grows,

@@ -36,7 +36,7 @@ impl Resets {
         })
     }
 
-    pub(crate) fn with_plan(plan: Plan) -> Self {
+    fn with_plan(plan: Plan) -> Self {
         Self {
             plan,
             round: Round::default(),
