@@ -21,6 +21,7 @@ mod printer;
 mod source;
 mod strategy_file;
 mod unused_flags;
+mod values;
 
 use std::process::ExitCode;
 

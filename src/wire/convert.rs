@@ -1,6 +1,6 @@
 //! Between the protocol's messages and the engine's types.
 
-use clap::ValueEnum;
+use serde_json::json;
 
 use super::proto;
 use crate::engine::{
@@ -149,7 +149,7 @@ impl From<JobSpec> for proto::JobSpec {
             Sampling::Guided => proto::Sampling::Guided,
             Sampling::Uniform => proto::Sampling::Uniform,
         };
-        let names = spec.without.iter().filter_map(ValueEnum::to_possible_value);
+        let name = |improvement| json!(improvement).as_str().map(str::to_owned);
         Self {
             property: spec.property,
             epsilon: Some(spec.epsilon).filter(|_| !spec.thresholds_set_epsilon),
@@ -169,7 +169,7 @@ impl From<JobSpec> for proto::JobSpec {
             max_states: Some(spec.max_states).filter(|&most| most != JobSpec::default().max_states),
             lookahead: Some(spec.lookahead),
             sampling: sampling.into(),
-            without: names.map(|name| name.get_name().to_owned()).collect(),
+            without: spec.without.into_iter().filter_map(name).collect(),
             one_look: spec.one_look,
             reward_range: spec
                 .reward_range
@@ -191,7 +191,7 @@ impl TryFrom<proto::JobSpec> for JobSpec {
         let usual = Self::default();
         let rung = Self::default().on_rung(rung_of(spec.knowledge));
         let improvement = |name: &String| {
-            Improvement::from_str(name, true).map_err(|_| {
+            serde_json::from_value::<Improvement>(json!(name.to_ascii_lowercase())).map_err(|_| {
                 format!("there is no improvement named {name}; `oddsmith check --help` lists them")
             })
         };

@@ -6,7 +6,7 @@ use crate::engine::error::JobError;
 use crate::model::Abilities;
 
 /// How a job gets at its simulator's states.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
 pub enum Access {

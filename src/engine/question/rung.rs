@@ -8,7 +8,7 @@ use crate::engine::error::JobError;
 use crate::model::Offer;
 
 /// What a job knows of its simulator, from least to most.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
 pub enum Rung {
@@ -17,7 +17,6 @@ pub enum Rung {
     /// States are seen, and perhaps p_min is known
     Black,
     /// The successors of each action are known
-    #[value(alias = "gray")]
     Grey,
 }
 

@@ -19,18 +19,17 @@ const MOST_PROPERTIES: usize = 100;
 const LARGEST_LIMIT: f64 = 1e100;
 
 /// What is known about the simulator beforehand.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 pub enum Knowledge {
     /// The successors of each action are known
-    #[value(alias = "gray")]
     Grey,
     /// Only p_min is known
     Black,
 }
 
 /// How actions are picked.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 pub enum Sampling {
     /// Where the bounds need samples
@@ -41,7 +40,7 @@ pub enum Sampling {
 }
 
 /// A way of saving samples, which can be switched off to see what it is worth.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
 pub enum Improvement {
