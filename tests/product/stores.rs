@@ -1,6 +1,7 @@
 //! Stores that other builds wrote. `tests/fixtures/regenerate` makes the fixtures.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::fmt::Display;
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
@@ -35,7 +36,8 @@ struct Expected {
     name: String,
     id: String,
     listed: Value,
-    value: f64,
+    /// The true one for each property.
+    values: Vec<f64>,
     exports: PathBuf,
 }
 
@@ -49,7 +51,7 @@ fn index(folder: &Path) -> Value {
     serde_json::from_slice(&std::fs::read(folder.join("index.json")).unwrap()).unwrap()
 }
 
-fn unpack(format: u8) -> (TempDir, Vec<Expected>) {
+fn unpack(format: impl Display) -> (TempDir, Vec<Expected>) {
     let folder = TempDir::new().unwrap();
     let archive =
         std::fs::read(root().join(format!("tests/fixtures/format-{format}.tar.xz"))).unwrap();
@@ -60,7 +62,7 @@ fn unpack(format: u8) -> (TempDir, Vec<Expected>) {
         name: text(&job["name"]),
         id: text(&job["listed"]["id"]),
         listed: job["listed"].clone(),
-        value: job["value"].as_f64().unwrap(),
+        values: values(job),
         exports: folder.path().join(text(&job["name"])),
     };
     let jobs = index(folder.path())["jobs"]
@@ -86,7 +88,7 @@ fn restore_plugins(folder: &Path) {
     }
 }
 
-fn start(format: u8) -> (Daemon, Vec<Expected>) {
+fn start(format: impl Display) -> (Daemon, Vec<Expected>) {
     let (folder, jobs) = unpack(format);
     restore_plugins(folder.path());
     (Daemon::start_in(folder, "", ""), jobs)
@@ -209,12 +211,16 @@ fn assert_whole(daemon: &Daemon, jobs: &[Expected]) {
     }
 }
 
+fn workers(daemon: &Daemon) -> [Background; 3] {
+    ["ridge", "pump", "walk"]
+        .map(|model| daemon.spawn(&format!("worker {model}.umb --name {model}")))
+}
+
 /// Lets every job go on that can. Returns, by name, the last update of each and all that was said.
 ///
 /// All the jobs' deltas add up to more than 1, but their bounds are far from tight, and the seeds fixed.
 fn go_on(daemon: &Daemon, jobs: &[Expected]) -> BTreeMap<String, (Value, String)> {
-    let _workers = ["ridge", "pump", "walk"]
-        .map(|model| daemon.spawn(&format!("worker {model}.umb --name {model}")));
+    let _workers = workers(daemon);
     let mut outcomes = BTreeMap::new();
     for job in jobs {
         let before = job.latest();
@@ -242,12 +248,12 @@ fn go_on(daemon: &Daemon, jobs: &[Expected]) -> BTreeMap<String, (Value, String)
             let (lower, upper) = (number(update, "lower"), number(update, "upper"));
             assert!(
                 update["status"] != "failed"
-                    && (number(earlier, "lower")..=job.value + 1e-5).contains(&lower)
-                    && (job.value - 1e-5..=number(earlier, "upper")).contains(&upper)
+                    && (number(earlier, "lower")..=job.values[0] + 1e-5).contains(&lower)
+                    && (job.values[0] - 1e-5..=number(earlier, "upper")).contains(&upper)
                     && number(update, "delta") >= number(earlier, "delta"),
                 "{} is {}: {earlier} then {update}",
                 job.name,
-                job.value
+                job.values[0]
             );
         }
         let last = updates.last().unwrap().clone();
@@ -574,7 +580,9 @@ fn assert_goes_on(daemon: &Daemon, id: &str, values: &[f64]) {
     let before = daemon.job(id)["latest"].clone();
     let episodes = before["episodes"].as_u64().unwrap();
     if before["status"] != "running" {
-        let (epsilon, most) = (before["epsilon"].as_f64().unwrap() / 4.0, 2 * episodes);
+        let epsilon = before["epsilon"].as_f64().unwrap() / 4.0;
+        // Properties share the limit equally, though one may have taken all episodes so far.
+        let most = 2 * episodes * values.len() as u64;
         daemon
             .run(&format!(
                 "refine {id} --epsilon {epsilon} --max-episodes {most}"
@@ -615,6 +623,20 @@ fn values(job: &Value) -> Vec<f64> {
 }
 
 #[test]
+fn every_kind_of_job_opens_whole_and_goes_on() {
+    let (daemon, jobs) = start("2-kinds");
+    assert_whole(&daemon, &jobs);
+    serve_toss(&daemon);
+    let _workers = workers(&daemon);
+    let (running, ended): (Vec<_>, _) = jobs
+        .iter()
+        .partition(|job| job.latest()["status"] == "running");
+    for job in running.into_iter().chain(ended) {
+        assert_goes_on(&daemon, &job.id, &job.values);
+    }
+}
+
+#[test]
 #[ignore = "it needs ../shared"]
 fn the_released_daemons_stores_of_benchmarks_open_whole_and_go_on() {
     for format in [1, 2] {
@@ -632,7 +654,12 @@ fn the_released_daemons_stores_of_benchmarks_open_whole_and_go_on() {
         for job in index.as_array().unwrap() {
             let [name, id, simulator] =
                 ["name", "job", "simulator"].map(|field| job[field].as_str().unwrap());
-            for export in ["history", "counts", "strategy"] {
+            // Its strategy rests on records, which only the engine that wrote them repeats.
+            let has_records = format == 2 && name == "interrupted";
+            for export in ["history", "counts"]
+                .into_iter()
+                .chain((!has_records).then_some("strategy"))
+            {
                 let expected = std::fs::read(shared.join(format!("{name}.{export}.csv")));
                 let found = reader.export(id, &format!("{export}_csv"));
                 assert!(
