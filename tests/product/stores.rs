@@ -1,10 +1,13 @@
 //! Stores that other builds wrote. `tests/fixtures/regenerate` makes the fixtures.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
+use std::fmt::Display;
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
 use oddsmith::sim::{Phase, Player, PlayerInfo, SimulatorError};
+use rand::{RngExt, SeedableRng};
+use rand_xoshiro::Xoshiro256PlusPlus;
 use rusqlite::Connection;
 use serde_json::Value;
 use tempfile::TempDir;
@@ -33,7 +36,8 @@ struct Expected {
     name: String,
     id: String,
     listed: Value,
-    value: f64,
+    /// The true one for each property.
+    values: Vec<f64>,
     exports: PathBuf,
 }
 
@@ -47,7 +51,7 @@ fn index(folder: &Path) -> Value {
     serde_json::from_slice(&std::fs::read(folder.join("index.json")).unwrap()).unwrap()
 }
 
-fn unpack(format: u8) -> (TempDir, Vec<Expected>) {
+fn unpack(format: impl Display) -> (TempDir, Vec<Expected>) {
     let folder = TempDir::new().unwrap();
     let archive =
         std::fs::read(root().join(format!("tests/fixtures/format-{format}.tar.xz"))).unwrap();
@@ -58,7 +62,7 @@ fn unpack(format: u8) -> (TempDir, Vec<Expected>) {
         name: text(&job["name"]),
         id: text(&job["listed"]["id"]),
         listed: job["listed"].clone(),
-        value: job["value"].as_f64().unwrap(),
+        values: values(job),
         exports: folder.path().join(text(&job["name"])),
     };
     let jobs = index(folder.path())["jobs"]
@@ -84,7 +88,7 @@ fn restore_plugins(folder: &Path) {
     }
 }
 
-fn start(format: u8) -> (Daemon, Vec<Expected>) {
+fn start(format: impl Display) -> (Daemon, Vec<Expected>) {
     let (folder, jobs) = unpack(format);
     restore_plugins(folder.path());
     (Daemon::start_in(folder, "", ""), jobs)
@@ -207,12 +211,16 @@ fn assert_whole(daemon: &Daemon, jobs: &[Expected]) {
     }
 }
 
+fn workers(daemon: &Daemon) -> [Background; 3] {
+    ["ridge", "pump", "walk"]
+        .map(|model| daemon.spawn(&format!("worker {model}.umb --name {model}")))
+}
+
 /// Lets every job go on that can. Returns, by name, the last update of each and all that was said.
 ///
 /// All the jobs' deltas add up to more than 1, but their bounds are far from tight, and the seeds fixed.
 fn go_on(daemon: &Daemon, jobs: &[Expected]) -> BTreeMap<String, (Value, String)> {
-    let _workers = ["ridge", "pump", "walk"]
-        .map(|model| daemon.spawn(&format!("worker {model}.umb --name {model}")));
+    let _workers = workers(daemon);
     let mut outcomes = BTreeMap::new();
     for job in jobs {
         let before = job.latest();
@@ -240,12 +248,12 @@ fn go_on(daemon: &Daemon, jobs: &[Expected]) -> BTreeMap<String, (Value, String)
             let (lower, upper) = (number(update, "lower"), number(update, "upper"));
             assert!(
                 update["status"] != "failed"
-                    && (number(earlier, "lower")..=job.value + 1e-5).contains(&lower)
-                    && (job.value - 1e-5..=number(earlier, "upper")).contains(&upper)
+                    && (number(earlier, "lower")..=job.values[0] + 1e-5).contains(&lower)
+                    && (job.values[0] - 1e-5..=number(earlier, "upper")).contains(&upper)
                     && number(update, "delta") >= number(earlier, "delta"),
                 "{} is {}: {earlier} then {update}",
                 job.name,
-                job.value
+                job.values[0]
             );
         }
         let last = updates.last().unwrap().clone();
@@ -264,11 +272,18 @@ fn go_on(daemon: &Daemon, jobs: &[Expected]) -> BTreeMap<String, (Value, String)
     outcomes
 }
 
-fn assert_no_fresh_delta(daemon: &Daemon, jobs: &[Expected]) {
-    for (name, (last, _)) in go_on(daemon, jobs) {
-        let job = jobs.iter().find(|job| job.name == name).unwrap();
-        assert_eq!(last["delta"], job.latest()["delta"], "{name}");
+/// Each job that goes on pays its delta of 0.05 again, and says so.
+fn assert_fresh_delta(daemon: &Daemon, jobs: &[Expected]) -> BTreeMap<String, (Value, String)> {
+    let outcomes = go_on(daemon, jobs);
+    for (name, (last, said)) in &outcomes {
+        let before = jobs.iter().find(|job| job.name == *name).unwrap().latest();
+        let rise = last["delta"].as_f64().unwrap() - before["delta"].as_f64().unwrap();
+        assert!(
+            rise > 0.05 - 1e-12 && said.contains("raised delta"),
+            "{name}: {last} after {said:?}"
+        );
     }
+    outcomes
 }
 
 /// Stops the daemon, changes its store, and starts it again.
@@ -284,7 +299,7 @@ fn edit(daemon: &mut Daemon, statement: &str) {
 
 /// Every later release must pass this with the fixture unchanged.
 #[test]
-fn format_1_opens_whole_and_goes_on_with_the_delta_that_it_had() {
+fn format_1_opens_whole_and_goes_on_with_fresh_delta() {
     let (daemon, jobs) = start(1);
     assert!(!log(&daemon).contains("WARN"), "{}", log(&daemon));
     assert_whole(&daemon, &jobs);
@@ -293,12 +308,20 @@ fn format_1_opens_whole_and_goes_on_with_the_delta_that_it_had() {
         .iter()
         .filter(|job| job.latest()["status"] == "running")
     {
+        assert_has_fields(&daemon.job(&job.id), &job.listed);
+        assert_exports(&reader, job, &EXPORTS[..2]);
         assert_exports(&reader, job, &EXPORTS[3..]);
     }
     let again =
         r#"submit --simulator ridge -p 'Pmax=? [F "top"]' --epsilon 0.15 --idempotency-key first"#;
     assert_eq!(daemon.run(again).ok().out.trim(), jobs[0].id);
-    assert_no_fresh_delta(&daemon, &jobs);
+    for (name, (_, said)) in assert_fresh_delta(&daemon, &jobs) {
+        assert_eq!(
+            said.contains("the same reward"),
+            name == "black-reward",
+            "{name}"
+        );
+    }
 }
 
 #[test]
@@ -311,29 +334,22 @@ fn format_2_opens_whole_and_goes_on() {
 /// A release that drops a certificate finds parts of a kind that it does not know. One that changes
 /// a tuning constant finds parts of another version.
 #[test]
-fn both_formats_outlive_their_statistics() {
-    for format in [1, 2] {
-        let (mut daemon, jobs) = start(format);
-        edit(
-            &mut daemon,
-            "UPDATE saves SET kind = 'dropped' WHERE kind IN ('direct', 'residual')",
-        );
-        assert_whole(&daemon, &jobs);
-        go_on(&daemon, &jobs);
+fn format_2_outlives_its_statistics() {
+    let (mut daemon, jobs) = start(2);
+    edit(
+        &mut daemon,
+        "UPDATE saves SET kind = 'dropped' WHERE kind IN ('direct', 'residual')",
+    );
+    assert_whole(&daemon, &jobs);
+    go_on(&daemon, &jobs);
 
-        let (mut daemon, jobs) = start(format);
-        edit(
-            &mut daemon,
-            "UPDATE saves SET version = version + 1000 WHERE position > 0",
-        );
-        assert_whole(&daemon, &jobs);
-        for (name, (last, said)) in go_on(&daemon, &jobs) {
-            let before = jobs.iter().find(|job| job.name == name).unwrap().latest();
-            let is_open =
-                last["delta"].as_f64() > before["delta"].as_f64() && said.contains("delta");
-            assert!(is_open, "{name}: {last} after {said:?}");
-        }
-    }
+    let (mut daemon, jobs) = start(2);
+    edit(
+        &mut daemon,
+        "UPDATE saves SET version = version + 1000 WHERE position > 0",
+    );
+    assert_whole(&daemon, &jobs);
+    assert_fresh_delta(&daemon, &jobs);
 }
 
 #[test]
@@ -398,7 +414,7 @@ fn a_job_that_cannot_be_converted_keeps_its_facts_and_is_tried_again() {
     restore_plugins(daemon.folder.path());
     daemon.restart();
     assert_whole(&daemon, &jobs);
-    assert_no_fresh_delta(&daemon, &jobs);
+    assert_fresh_delta(&daemon, &jobs);
 }
 
 /// A record ends with the bounds published. Other floating point would miss them likewise.
@@ -423,8 +439,7 @@ fn a_job_whose_replay_misses_its_bounds_goes_on_with_fresh_delta() {
     let daemon = Daemon::start_in(folder, "", "");
     assert!(log(&daemon).contains(&job.id));
     assert_exports(&Reader::of(&daemon), job, &EXPORTS[..3]);
-    let (last, said) = &go_on(&daemon, &jobs[..1])[&job.name];
-    assert!(last["delta"].as_f64() > job.latest()["delta"].as_f64() && said.contains("delta"));
+    assert_fresh_delta(&daemon, &jobs[..1]);
 }
 
 /// Every row of these tables.
@@ -529,41 +544,7 @@ fn a_copy_of_a_running_daemons_file_alone_opens_with_a_warning() {
     assert!(!warns_of_copy(&daemon));
 }
 
-/// This released job has only the records of an earlier engine, so its statistics start over.
-const UNSAVED: &str = "interrupted";
-
-/// A daemon on a copy of the store that a release wrote.
-fn released(format: u8) -> (Daemon, PathBuf) {
-    let shared = root().join(format!("../shared/stores/format-{format}"));
-    let folder = TempDir::new().unwrap();
-    std::fs::create_dir(folder.path().join("data")).unwrap();
-    let bytes = std::fs::read(shared.join("oddsmith.sqlite")).unwrap();
-    std::fs::write(folder.path().join(FILE), bytes).unwrap();
-    (Daemon::start_in(folder, "", ""), shared)
-}
-
-fn assert_released_exports(daemon: &Daemon, shared: &Path) {
-    let reader = Reader::of(daemon);
-    for job in index(shared).as_array().unwrap() {
-        let [name, id] = ["name", "job"].map(|field| job[field].as_str().unwrap());
-        for export in ["history", "counts", "strategy"] {
-            let expected = std::fs::read(shared.join(format!("{name}.{export}.csv"))).ok();
-            let found = reader.export(id, &format!("{export}_csv")).ok();
-            let is_lost = (name, export) == (UNSAVED, "strategy");
-            assert!(found == expected || is_lost, "{export} of {name}");
-        }
-    }
-}
-
-#[test]
-#[ignore = "it needs ../shared"]
-fn the_released_daemons_store_of_benchmarks_opens_whole() {
-    let (daemon, shared) = released(1);
-    assert!(!log(&daemon).contains("WARN"), "{}", log(&daemon));
-    assert_released_exports(&daemon, &shared);
-}
-
-/// Stands in for the Python worker of the released store's opaque jobs.
+/// One draw, whose mean is 0.6 under the policy "good" and 0.4 under "poor".
 #[derive(Clone)]
 struct Toss(f64);
 
@@ -577,7 +558,8 @@ impl Player for Toss {
     }
 
     fn reset(&mut self, seed: u64, policy: usize, _: &mut [bool]) -> Result<Phase, SimulatorError> {
-        self.0 = 0.8 * (seed % 1_000_000) as f64 / 1e6 + [0.2, 0.0][policy];
+        let draw: f64 = Xoshiro256PlusPlus::seed_from_u64(seed).random();
+        self.0 = 0.8 * draw + [0.2, 0.0][policy];
         Ok(Phase::Running)
     }
 
@@ -587,60 +569,134 @@ impl Player for Toss {
     }
 }
 
+/// The worker's thread lasts as long as the tests.
+fn serve_toss(daemon: &Daemon) {
+    let connection = oddsmith::Connection::new(&daemon.url);
+    std::thread::spawn(move || oddsmith::serve_player(Toss(0.0), "toss", &connection));
+}
+
+/// Lets a job take more episodes, and checks the answer to each of its properties.
+fn assert_goes_on(daemon: &Daemon, id: &str, values: &[f64]) {
+    let before = daemon.job(id)["latest"].clone();
+    let episodes = before["episodes"].as_u64().unwrap();
+    if before["status"] != "running" {
+        let epsilon = before["epsilon"].as_f64().unwrap() / 4.0;
+        // Properties share the limit equally, though one may have taken all episodes so far.
+        let most = 2 * episodes * values.len() as u64;
+        daemon
+            .run(&format!(
+                "refine {id} --epsilon {epsilon} --max-episodes {most}"
+            ))
+            .ok();
+    }
+    eventually(|| {
+        daemon.episodes(id) > episodes || daemon.job(id)["latest"]["status"] != "running"
+    });
+    daemon.run(&format!("cancel {id}"));
+    let last = daemon.job(id)["latest"].clone();
+    let answers = match values {
+        [_] => std::slice::from_ref(&last),
+        _ => last["answers"].as_array().unwrap(),
+    };
+    let encloses = |(answer, value): (&Value, &f64)| {
+        answer["lower"]
+            .as_f64()
+            .is_none_or(|lower| lower <= value + 1e-5)
+            && answer["upper"]
+                .as_f64()
+                .is_none_or(|upper| upper >= value - 1e-5)
+    };
+    assert!(
+        last["status"] != "failed"
+            && last["episodes"].as_u64() > Some(episodes)
+            && last["delta"].as_f64() >= before["delta"].as_f64()
+            && answers.len() == values.len()
+            && answers.iter().zip(values).all(encloses),
+        "{values:?}: {before} then {last}"
+    );
+}
+
+fn values(job: &Value) -> Vec<f64> {
+    let values = job["values"].as_array();
+    let values = values.map_or(std::slice::from_ref(&job["value"]), Vec::as_slice);
+    values.iter().map(|value| value.as_f64().unwrap()).collect()
+}
+
+const RAISE_EVERY_VERSION: &str = "UPDATE saves SET version = version + 1000 WHERE position > 0";
+
+#[test]
+fn every_kind_of_job_opens_whole_and_outlives_its_statistics() {
+    for is_outdated in [false, true] {
+        let (mut daemon, jobs) = start("2-kinds");
+        assert_whole(&daemon, &jobs);
+        if is_outdated {
+            edit(&mut daemon, RAISE_EVERY_VERSION);
+        }
+        serve_toss(&daemon);
+        let _workers = workers(&daemon);
+        let (running, ended): (Vec<_>, _) = jobs
+            .iter()
+            .partition(|job| job.latest()["status"] == "running");
+        for job in running {
+            assert_goes_on(&daemon, &job.id, &job.values);
+        }
+        for job in ended {
+            assert_goes_on(&daemon, &job.id, &job.values);
+            let delta = daemon.job(&job.id)["latest"]["delta"].as_f64();
+            let spends_afresh = delta > job.latest()["delta"].as_f64();
+            assert_eq!(spends_afresh, is_outdated, "{}", job.id);
+        }
+    }
+}
+
 #[test]
 #[ignore = "it needs ../shared"]
-fn released_jobs_of_every_kind_go_on_and_outlive_their_statistics() {
-    for is_outdated in [false, true] {
-        let (mut daemon, shared) = released(2);
-        assert_released_exports(&daemon, &shared);
-        let jobs = index(&shared).as_array().unwrap().clone();
-        let id = |job: &Value| job["job"].as_str().unwrap().to_owned();
-        for job in &jobs {
-            if daemon.job(&id(job))["latest"]["status"] == "running" {
-                daemon.run(&format!("cancel {}", id(job))).ok();
+fn the_released_daemons_stores_of_benchmarks_open_whole_and_go_on() {
+    for (format, is_outdated) in [(1, false), (2, false), (2, true)] {
+        let shared = root().join(format!("../shared/stores/format-{format}"));
+        let folder = TempDir::new().unwrap();
+        std::fs::create_dir(folder.path().join("data")).unwrap();
+        let store = std::fs::read(shared.join("oddsmith.sqlite")).unwrap();
+        std::fs::write(folder.path().join(FILE), store).unwrap();
+        let mut daemon = Daemon::start_in(folder, "", "");
+        // The store of format 2 is from a daemon that was killed, which gets a warning.
+        let warnings = log(&daemon).matches("WARN").count();
+        assert_eq!(warnings, usize::from(format == 2), "{}", log(&daemon));
+        let (reader, index) = (Reader::of(&daemon), index(&shared));
+        let mut simulators = BTreeSet::new();
+        for job in index.as_array().unwrap() {
+            let [name, id, simulator] =
+                ["name", "job", "simulator"].map(|field| job[field].as_str().unwrap());
+            // Its strategy rests on records, which only the engine that wrote them repeats.
+            let has_records = format == 2 && name == "interrupted";
+            for export in ["history", "counts"]
+                .into_iter()
+                .chain((!has_records).then_some("strategy"))
+            {
+                let expected = std::fs::read(shared.join(format!("{name}.{export}.csv")));
+                let found = reader.export(id, &format!("{export}_csv"));
+                assert!(
+                    found.ok() == expected.ok(),
+                    "{export} of {name} in format {format}"
+                );
             }
+            simulators.insert(simulator);
         }
         if is_outdated {
-            edit(
-                &mut daemon,
-                "UPDATE saves SET version = version + 1000 WHERE position > 0",
-            );
+            edit(&mut daemon, RAISE_EVERY_VERSION);
         }
         let models = root().join("../shared/benchmarks");
-        let _workers = ["csma", "csma_time", "consensus"].map(|model| {
-            daemon.spawn(&format!(
-                "worker {}/{model}.umb --name {model}",
-                models.display()
-            ))
-        });
-        let _walk = daemon.spawn("worker --example walk --levels 10 --name walk");
-        let connection = oddsmith::Connection::new(&daemon.url);
-        std::thread::spawn(move || oddsmith::serve_player(Toss(0.0), "toss", &connection));
-        for job in &jobs {
-            let (id, before) = (id(job), daemon.job(&id(job))["latest"].clone());
-            let episodes = before["episodes"].as_u64().unwrap();
-            let most = 3 * episodes;
-            daemon
-                .run(&format!(
-                    "refine {id} --epsilon 0.001 --max-episodes {most}"
-                ))
-                .ok();
-            let lines = daemon
-                .run(&format!("watch {id} --json --after {}", before["sequence"]))
-                .lines();
-            let starts_over = is_outdated || job["name"] == UNSAVED;
-            for line in &lines {
-                let value = &job["values"][line["index"].as_u64().unwrap_or(0) as usize];
-                let [lower, upper] = ["lower", "upper"].map(|end| line[end].as_f64().unwrap());
-                let holds = (lower..=upper).contains(&value.as_f64().unwrap());
-                assert!(holds && line["status"] != "failed", "{job}: {line}");
-            }
-            let last = daemon.job(&id)["latest"].clone();
-            assert!(
-                last["episodes"].as_u64() > Some(episodes)
-                    && (last["delta"].as_f64() > before["delta"].as_f64()) == starts_over,
-                "{job}: {before} then {last}"
-            );
+        let worker = |name: &str| match name {
+            "walk" => daemon.spawn("worker --example walk --levels 10"),
+            _ => daemon.spawn(&format!("worker '{}/{name}.umb'", models.display())),
+        };
+        if simulators.remove("toss") {
+            serve_toss(&daemon);
+        }
+        let _workers: Vec<_> = simulators.into_iter().map(worker).collect();
+        // Those that were interrupted come last, and are under way.
+        for job in index.as_array().unwrap().iter().rev() {
+            assert_goes_on(&daemon, job["job"].as_str().unwrap(), &values(job));
         }
     }
 }
