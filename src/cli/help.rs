@@ -6,7 +6,7 @@ use clap::Command;
 const COMMON: &[(&str, &str)] = &[
     (
         "check",
-        "example exec property epsilon delta p-min return-range seed timeout require json",
+        "example exec property epsilon delta p-min return-range seed timeout json",
     ),
     (
         "submit",
@@ -14,7 +14,7 @@ const COMMON: &[(&str, &str)] = &[
     ),
     (
         "estimate",
-        "property label absorbing all-actions-logged p-min reward-range fixed-rewards epsilon delta require json",
+        "property label absorbing all-actions-logged p-min reward-range fixed-rewards epsilon delta json",
     ),
     ("explain", "example property dot json"),
     ("refine", "epsilon max-episodes timeout require"),
@@ -22,7 +22,10 @@ const COMMON: &[(&str, &str)] = &[
 
 /// A flag that is in neither table comes last, under the heading that it was declared with.
 const HEADINGS: &[(&str, &str)] = &[
-    ("More on the question", "epsilon delta relative strategy"),
+    (
+        "More on the question",
+        "epsilon delta relative require strategy",
+    ),
     ("Models and examples", "properties only constants levels"),
     (
         "What is known of the simulator",

@@ -102,6 +102,8 @@ def _helper(
         with open(reading, "rb") as reports, contextlib.suppress(EOFError, pickle.UnpicklingError):
             while True:
                 is_fatal, fault = _read_report(reports)
+                if is_fatal:
+                    ending.set()
                 on_error(fault.error) if is_fatal else on_fault(fault)
         if not ending.is_set():
             logger.warning("a worker process ended; the others carry on")

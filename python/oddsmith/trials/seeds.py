@@ -86,7 +86,7 @@ class Trial:
         self._cause: str | None = None
 
     def snapshot(self, instance: Any, without: Iterable[Any] = ()) -> Snapshot:
-        spaces = instance.spaces if is_adapter(instance) else ()
+        spaces = getattr(instance, "spaces", ()) if is_adapter(instance) else ()
         return snapshot(instance, "simulator", [*self._without, *spaces, *without], self._unread)
 
     def positions(self) -> dict[str, Any]:
