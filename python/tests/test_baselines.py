@@ -69,6 +69,17 @@ def test_ppo_under_vec_normalize(tmp_path):
     assert not agrees(bare, own) and "trained under VecNormalize" in bare.message
 
 
+def test_a_saved_dqn_without_its_statistics_gets_a_note(tmp_path):
+    from stable_baselines3 import DQN
+    from stable_baselines3.common.env_util import make_vec_env
+    from stable_baselines3.common.vec_env import VecNormalize
+
+    for wrap in (VecNormalize, lambda env: env):
+        DQN("MlpPolicy", wrap(make_vec_env(Gauge, seed=0)), seed=0).learn(50).save(tmp_path / "dqn")
+        result = oddsmith.gym.evaluate(Gauge, DQN.load(tmp_path / "dqn"), max_episodes=32, **MEAN)
+        assert ("trained under VecNormalize" in result.message) == (wrap is VecNormalize)
+
+
 def test_maskable_ppo():
     from sb3_contrib import MaskablePPO
     from sb3_contrib.common.maskable.evaluation import evaluate_policy

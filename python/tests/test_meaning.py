@@ -9,7 +9,6 @@ import oddsmith.gym
 import pytest
 from environments import MEAN, SURE, WON, Majority, Pays, Zeros, always_holds
 from gymnasium.spaces import Box, Discrete
-from gymnasium.wrappers import TransformObservation
 from oddsmith import Batched, Step
 from oddsmith.gym import check, evaluate
 
@@ -283,7 +282,7 @@ def test_a_wrapper_with_a_memory_of_its_own_is_refused():
 
 
 def test_a_wrapper_that_keeps_observations_apart_is_served():
-    env = TransformObservation(Majority(), lambda seen: seen + 1, Discrete(101))
+    env = Shown(Majority(), lambda seen: seen + 1)
     assert always_holds(
         check(env, {"won": lambda seen: seen > 53}, 'Pmax=? [F "won"]', **BLACK), 0.5
     )

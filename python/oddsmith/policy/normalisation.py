@@ -6,6 +6,7 @@ import pickle
 from collections.abc import Callable
 from typing import Any
 
+USUAL_CLIP = 10
 _OF_THE_ENVIRONMENT = ("venv", "class_attributes", "returns", "old_obs", "old_reward")
 
 
@@ -64,8 +65,11 @@ def has_lost_statistics(model: Any) -> bool:
     if "replay_buffer" not in members:
         return True
     # Such a model keeps both in any case, a step apart.
+    if isinstance(seen, dict):
+        return False
     space = members["observation_space"]
-    return not isinstance(seen, dict) and original[0] in space and seen[0] not in space
+    is_shrunk = abs(seen).max() <= USUAL_CLIP < abs(original).max()
+    return bool(is_shrunk or (original[0] in space and seen[0] not in space))
 
 
 def _load(path: str | os.PathLike[str]) -> Any:
