@@ -15,7 +15,7 @@ from ..policy.normalisation import is_vec_normalize
 from ..sampling.episodes import Outcome, masking
 from ..simulation.rewards import as_number
 from .steps import is_gymnasiums_own, step_of
-from .trust import wrappers_of
+from .trust import all_layers
 
 Labels = Mapping[str, Callable[[Any], Any]]
 
@@ -44,7 +44,7 @@ class GymArena:
         self.longest_episode = _time_limit(env) if time_limit else None
         self._env, self._state, self._borrowed = env, state, borrowed
         self._tests = list(labels.values())
-        self.layers = [*wrappers_of(env), env.unwrapped]
+        self.layers = all_layers(env)
         self._masking = masking(self.layers)
         self.has_masks = self._masking is not None
         self.spaces: Sequence[Any] = spaces_of(env)
@@ -121,7 +121,7 @@ def require_single(env: Any) -> None:
 
 
 def spaces_of(env: Any) -> list[Any]:
-    layers = [*wrappers_of(env), env.unwrapped]
+    layers = all_layers(env)
     members = [vars(one) for layer in layers for one in (layer, *type(layer).__mro__)]
     return list(
         {id(one): one for held in members for one in held.values() if is_space(one)}.values()
@@ -130,7 +130,7 @@ def spaces_of(env: Any) -> list[Any]:
 
 def may_sample_spaces(env: Any) -> bool:
     """A reset does not seed them, so copies repeat their draws. Gymnasium's own code makes none."""
-    layers = [*wrappers_of(env), env.unwrapped]
+    layers = all_layers(env)
     held = (one for layer in layers for one in vars(layer).values())
     return not all(map(is_gymnasiums_own, layers)) or any(map(callable, held))
 
@@ -170,7 +170,7 @@ class Copies:
 
     def reach_the_original(self) -> bool:
         """A function is not copied, and so it keeps the very objects that it names."""
-        layers = set(map(id, [*wrappers_of(self.original), self.original.unwrapped]))
+        layers = set(map(id, all_layers(self.original)))
         return any(id(held.value) in layers for held in walk(self()))
 
     def __getstate__(self) -> dict[str, Any]:

@@ -30,7 +30,7 @@ from ..trials.readers import Reader
 from .arena import Copies, GymArena, Labels, require_single, unvectorised
 from .simulator import plain, simulators
 from .statistics import with_statistics
-from .trust import hidden_state, wrappers_of
+from .trust import all_layers, hidden_state
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
@@ -62,7 +62,7 @@ def _own_map(core: Any) -> list[str]:
 def _identity(env: Environment, make: Callable[[], Any]) -> list[Any]:
     """What a fingerprint covers of an environment. A spec holds its keywords and wrappers."""
     if isinstance(env, gymnasium.Env):
-        layers = [type(layer) for layer in (*wrappers_of(env), env.unwrapped)]
+        layers = [type(layer) for layer in all_layers(env)]
         return [*layers, env.spec or env]
     if not isinstance(env, str) or f'id="{env}"' in inspect.getsource(gymnasium.envs):
         return [make]
@@ -125,7 +125,7 @@ def _must_play_itself(
     # Even a library's policy may look into it, and one episode at a time needs no copies.
     if time_limit and not any(map(is_batched, policies.values())):
         return True
-    layers = [*wrappers_of(env), env.unwrapped]
+    layers = all_layers(env)
     readers = [Reader("", code) for code in (state, *labels.values(), *policies.values())]
     return any(one.reaches(layers) and one.may_see_change(layers) for one in readers)
 

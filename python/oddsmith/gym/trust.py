@@ -62,6 +62,11 @@ def wrappers_of(env: Any) -> Iterator[Any]:
         env = env.env
 
 
+def all_layers(env: Any) -> list[Any]:
+    """Its wrappers from the outside in, and then the environment itself."""
+    return [*wrappers_of(env), env.unwrapped]
+
+
 def toy_text_class(core: Any) -> type | None:
     """The environment of Gymnasium's own that this one is, or derives from."""
     own = (c for c in type(core).__mro__ if c.__module__.startswith("gymnasium.envs.toy_text."))

@@ -65,6 +65,11 @@ def methods(thing: Any, names: Iterable[str]) -> list[types.FunctionType]:
     return found
 
 
+def episode_methods(layers: Iterable[Any]) -> list[types.FunctionType]:
+    """The code that these simulators, environments or wrappers run in an episode."""
+    return [one for layer in layers for one in methods(layer, ["reset", "step"])]
+
+
 @functools.lru_cache(maxsize=4096)
 def _uses(code: types.CodeType) -> Uses:
     uses = Uses()

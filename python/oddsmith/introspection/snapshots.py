@@ -8,7 +8,7 @@ import types
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from typing import Any
 
-from .bytecode import methods, uses_of
+from .bytecode import episode_methods, uses_of
 from .generators import global_generators, handle
 from .reachable import CONTAINERS, SCALARS, Held, as_table, attributes, is_users, walk
 
@@ -99,7 +99,7 @@ def never_read(root: Any, layers: Iterable[Any] = ()) -> set[str]:
     reached = list(walk(root))
     functions = (one.value for one in reached if isinstance(one.value, types.FunctionType))
     own = [one for one in functions if is_users(one)]
-    uses = uses_of([*own, *(one for layer in layers for one in methods(layer, ["reset", "step"]))])
+    uses = uses_of([*own, *episode_methods(layers)])
     # A library may read what is set on its objects, or what is more than a number or a text.
     exposed = {one.name for one in reached if not (one.by_user and isinstance(one.value, SCALARS))}
     return (uses.recorded | (uses.assigned - exposed)) - uses.read

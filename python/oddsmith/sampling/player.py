@@ -121,7 +121,7 @@ class Player:
         waiting = iter(enumerate(play.seeds))
         finished: dict[int, Episode] = {}
         lanes: dict[int, tuple[int, Run]] = {}
-        starts, takes_masks = [True] * policy.size, policy.takes_masks() and self.arena().has_masks
+        starts, takes_masks = [True] * policy.size, gets_masks(policy, self.arena())
 
         def fill(lane: int) -> None:
             for place, self.seed in waiting:  # noqa: B020
@@ -158,6 +158,11 @@ class Player:
         return [finished[place] for place in range(len(play.seeds))]
 
 
+def gets_masks(policy: AnyPolicy, arena: Arena) -> bool:
+    # Reading a signature is slow, and this is asked for each episode.
+    return arena.has_masks and isinstance(policy, Batched) and policy.takes_masks()
+
+
 def act_on_rows(
     policy: Batched,
     arena: Arena,
@@ -188,7 +193,7 @@ def for_one_episode(policy: AnyPolicy, arena: Arena, rows: int = 1) -> Callable[
         return lambda state: policy(state, arena.choices())
     if not isinstance(policy, Batched):
         return policy
-    memory, is_first, takes_masks = None, True, policy.takes_masks() and arena.has_masks
+    memory, is_first, takes_masks = None, True, gets_masks(policy, arena)
 
     def act(state: Any) -> Any:
         nonlocal memory, is_first

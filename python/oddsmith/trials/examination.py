@@ -13,7 +13,7 @@ from ..introspection.snapshots import digest
 from ..policy.batched import AnyPolicy, Batched
 from ..sampling.episodes import Arena
 from ..sampling.findings import USUAL_SEED_BITS, Findings, RandomPolicy
-from ..sampling.player import Player, act_on_rows, for_one_episode
+from ..sampling.player import Player, act_on_rows, for_one_episode, gets_masks
 from ..sampling.slots import Slots, chosen_action, listed_actions
 from ..simulation.simulator import Step, names
 from ..simulation.states import encode
@@ -146,7 +146,7 @@ class Examination:
 
     def _played(self, policy: AnyPolicy, rows: int, arena: Arena, seed: int) -> Iterator[int]:
         act = for_one_episode(policy, arena, rows)
-        takes_masks = isinstance(policy, Batched) and policy.takes_masks() and arena.has_masks
+        takes_masks = gets_masks(policy, arena)
         state, is_over = arena.reset(seed)
         yield 0
         steps = 0

@@ -7,7 +7,7 @@ import types
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from ..introspection.bytecode import Uses, methods, uses_of
+from ..introspection.bytecode import Uses, episode_methods, methods, uses_of
 from ..introspection.generators import handle, is_space
 from ..introspection.reachable import (
     CONTAINERS,
@@ -91,7 +91,7 @@ class Reader:
 
 def changing(layers: list[Any], names: set[str], earlier: Mapping[str, int]) -> str | None:
     """One of these attributes that an episode may change."""
-    uses = uses_of(one for layer in layers for one in methods(layer, ["reset", "step"]))
+    uses = uses_of(episode_methods(layers))
     now = digests(layers, names)
     for name in sorted(names - _UNCHANGING):
         values = [attributes(layer)[name] for layer in layers if name in attributes(layer)]
@@ -105,7 +105,7 @@ def changing(layers: list[Any], names: set[str], earlier: Mapping[str, int]) -> 
 
 def unset(reader: Reader, layers: list[Any]) -> str | None:
     """A constant that every reset sets, and that its idle instance lacks."""
-    uses = uses_of(one for layer in layers for one in methods(layer, ["reset", "step"]))
+    uses = uses_of(episode_methods(layers))
     names = set(filter(uses.is_constant, reader.names_read(layers, None)))
     return changed(digests(layers, names), digests(reader.idle(layers), names))
 
